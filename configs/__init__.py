@@ -1,0 +1,1 @@
+"""Bundled scenarios, benches and limit tables."""

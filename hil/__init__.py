@@ -1,0 +1,1 @@
+"""Measure eLoran cross-rate interference and lock stability on a bench."""

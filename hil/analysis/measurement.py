@@ -1,0 +1,94 @@
+"""What goes into the analysis besides the samples, and what comes out."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.result import Mitigation, PairResult, StationResult
+from waveforms.pulse import PULSE_WIDTH_US, Code
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Settings:
+    gris_us: tuple[int, ...] = ()  # none: report every chain found
+    mitigation: Mitigation = "none"
+    pulse_width_us: float = PULSE_WIDTH_US
+    time_constant_s: float = 2.0
+    sir_threshold_db: float = 10.0
+
+
+@dataclass(frozen=True)
+class FoundPulses:
+    """One station's pulses in one stretch of the capture, as (groups, slots) arrays.
+
+    Slots 0 to 7 are pulses 1 to 8, slot 8 is the master's ninth pulse, slot 9 a data pulse.
+    """
+
+    station: int  # the same number for as long as the capture is unbroken
+    gri_us: int
+    code: Code
+    group: NDArray[np.int64]  # even groups carry code A
+    start_us: Floats  # from sample 0 of the unbroken part, by the envelope, shifts included
+    present: NDArray[np.bool_]
+    shift_us: Floats  # Eurofix: −1, 0 or +1
+    hit: NDArray[np.bool_]  # another station's pulse disturbs this one
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state after each stretch of about ten seconds."""
+
+    part: int  # counts the breaks so far
+    start_s: float  # this stretch, in seconds of captured samples
+    end_s: float
+    pulses: list[FoundPulses]
+    in_lock: dict[int, bool]  # by station number
+    overlap_percent: dict[tuple[int, int], float]  # so far, by (tracked, interferer) GRI
+    events_s: list[float]  # losses and cycle slips in this stretch
+
+
+@dataclass(frozen=True)
+class Collision:
+    """Two chains' pulses overlapping, as captured."""
+
+    time_us: Floats  # from sample 0
+    envelope: Floats
+    fitted: dict[int, Floats]  # each chain's fitted envelope, by GRI
+    starts_us: dict[int, Floats]
+
+
+@dataclass
+class Traces:
+    """Curves for the report, each of bounded length. Lists follow `Measurement.stations`."""
+
+    toa: list[tuple[Floats, Floats]] = field(default_factory=list)  # s, ns; NaN out of lock
+    pulse: list[tuple[Floats, Floats]] = field(default_factory=list)  # µs, averaged envelope
+    overlap: dict[tuple[int, int], tuple[Floats, Floats]] = field(default_factory=dict)  # s, %
+    spectrum: tuple[Floats, Floats] | None = None  # Hz, dB per Hz
+    collision: Collision | None = None
+
+
+@dataclass(frozen=True)
+class Part:
+    """One unbroken part of the capture, measured on its own."""
+
+    duration_s: float
+    clock_ppm: float
+    stations: list[StationResult]
+    pairs: list[PairResult]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Stations and pairs pooled over the parts; arrivals are those of the first part with each."""
+
+    duration_s: float
+    clock_ppm: float | None
+    stations: list[StationResult]
+    pairs: list[PairResult]
+    parts: list[Part]
+    notes: list[str]
+    traces: Traces

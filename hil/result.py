@@ -1,0 +1,169 @@
+"""The one record behind every output. Uncertainties are half-widths of 95 % intervals."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from waveforms.pulse import Code
+
+Outcome = Literal["pass", "fail", "inconclusive"]
+Mitigation = Literal["none", "blank", "cancel"]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+
+class LockEvent(Record):
+    kind: Literal["loss", "relock", "cycle_slip"]
+    at_s: float
+    cycles: int = 0
+
+
+class Stability(Record):
+    tau_s: float
+    tdev_ns: float
+    mtie_ns: float
+    adev: float
+
+
+class Lock(Record):
+    fraction: float
+    losses: int
+    cycle_slips: int
+    toa_std_ns: float | None  # None without lock
+    time_to_lock_s: float | None = None
+    toa_bias_ns: float | None = None  # against the scenario, where there is one
+    time_constant_s: float
+    cycle_identified: bool
+    events: list[LockEvent] = []
+    stability: list[Stability] = []
+
+
+class EurofixFrame(Record):
+    type: int
+    data: str  # 14 hex digits
+    starts_s: float
+    corrected_symbols: int = 0
+    fields: dict[str, float | int | str] = {}
+
+
+class DataChannel(Record):
+    """How well a Eurofix station's data came through."""
+
+    frames_expected: int
+    symbol_error_rate: float | None  # in the frames that decoded
+    frame_error_rate: float | None
+    delivered_bps: float  # 210 bits for each good frame, as the paper counts
+    nominal_bps: float
+
+
+class StationResult(Record):
+    gri_us: int
+    code: Code
+    name: str | None = None
+    arrival_us: float
+    arrival_uncertainty_us: float
+    pulses_per_group: int
+    snr_db: float
+    amplitude: float  # of the ground wave's peak, in the capture's unit
+    clock_ppm: float  # positive where the station's intervals look long to the receiver
+    ecd_us: float | None = None  # only where the carrier's phase is tied to sample time
+    timing: Literal["pulses", "tracked"]  # "tracked": too weak to decide single pulses
+    pulses_expected: int
+    pulses_found: int
+    data_pulse: bool = False
+    blink: bool = False
+    pulse_width_us: float | None = None
+    low_sir_percent: float
+    lock: Lock
+    eurofix: list[EurofixFrame] = []
+    data_channel: DataChannel | None = None
+
+
+class Bunching(Record):
+    groups_in_a_row: int
+    worst_frame_percent: float | None  # None in fewer than 30 groups
+
+
+class PairResult(Record):
+    tracked_gri_us: int
+    interferer_gri_us: int
+    measured_percent: float
+    uncertainty_percent: float
+    computed_percent: float
+    aligned_percent: float
+    whole_periods: int
+    span_s: float
+    timing: Literal["pulses", "tracked"]
+    measured_bunching: Bunching
+    computed_bunching: Bunching
+
+
+class Check(Record):
+    name: str
+    value: float | None
+    uncertainty: float | None
+    low: float | None
+    high: float | None
+    unit: str
+    outcome: Outcome
+    reason: str = ""
+    source: str = ""  # where the limit comes from
+
+
+class Result(Record):
+    format: Literal[1] = 1
+    verdict: Outcome
+    stations: list[StationResult]
+    pairs: list[PairResult]
+    checks: list[Check]
+    notes: list[str] = []
+    provenance: dict[str, Any] = {}
+
+
+def judge(
+    name: str,
+    value: float | None,
+    uncertainty: float,
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    unit: str,
+    reason: str = "",
+    source: str = "",
+) -> Check:
+    """Pass if value ± uncertainty lies within the limits, fail if it lies outside them.
+
+    An interval that straddles a limit, or a value that is missing or NaN, is inconclusive.
+    """
+    floor = float("-inf") if low is None else low
+    ceiling = float("inf") if high is None else high
+    outcome: Outcome = "inconclusive"
+    if value is not None:
+        if floor <= value - uncertainty and value + uncertainty <= ceiling:
+            outcome = "pass"
+        elif value + uncertainty < floor or value - uncertainty > ceiling:
+            outcome = "fail"
+        else:
+            reason = reason or "the uncertainty straddles the limit"
+    return Check(
+        name=name,
+        value=value,
+        uncertainty=None if value is None else uncertainty,
+        low=low,
+        high=high,
+        unit=unit,
+        outcome=outcome,
+        reason=reason,
+        source=source,
+    )
+
+
+def verdict_of(checks: Iterable[Check]) -> Outcome:
+    """Any failure fails; otherwise any doubt leaves the whole in doubt."""
+    outcomes = {check.outcome for check in checks}
+    if "fail" in outcomes:
+        return "fail"
+    return "inconclusive" if "inconclusive" in outcomes else "pass"

@@ -1,0 +1,1 @@
+"""The eLoran signal as pure functions: no I/O."""
