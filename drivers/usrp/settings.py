@@ -1,0 +1,77 @@
+"""The keys that describe a USRP in the `bench:` section."""
+
+import ipaddress
+import re
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from drivers.settings import StrictModel
+
+Reference = Literal["internal", "external", "gpsdo", "mimo"]
+Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+# The carrier is made on the host, so the radio's flat band, ±0.4 of the rate, must hold 150 kHz.
+MIN_RATE_HZ = 390e3
+MAX_RATE_HZ = 10e6
+
+_HOST_NAME = re.compile(r"(?=.*[A-Za-z])[A-Za-z0-9]([A-Za-z0-9.-]{0,251}[A-Za-z0-9])?")
+_PLACEHOLDER = re.compile(r"fill.?(me.?)?in|change.?me|^todo$|x\.x|^$", re.IGNORECASE)
+
+
+class SimulatedFault(StrictModel):
+    """A streaming fault, `at_s` after the timed start. Each kind belongs to one direction."""
+
+    kind: Literal["underflow", "packet_loss", "late_start", "overflow", "silent_gap", "disconnect"]
+    at_s: Seconds = 0.0
+    duration_s: Annotated[float, Field(gt=0, le=60)] = 0.0123
+
+
+class SimulatedUsrp(StrictModel):
+    """The stand-in that answers at the address in place of a radio."""
+
+    model: Literal["N210", "X310"] = "N210"
+    board: Literal["lf", "basic", "unknown"] = "lf"
+    connected: list[Literal["10mhz", "pps", "gpsdo", "mimo"]] = ["10mhz", "pps", "mimo"]
+    faults: list[SimulatedFault] = Field(default=[], max_length=1000)
+
+
+class UsrpSettings(StrictModel):
+    """One direction of one radio. The same address in both directions is a looped-back radio."""
+
+    kind: Literal["usrp"] = "usrp"
+    address: str
+    rate_hz: Annotated[float, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)] = 1e6
+    slot: Literal["A", "B"] = "A"
+    connector: Literal["A", "B"] = "A"
+    reference: Reference = "internal"  # of both the 10 MHz and the PPS
+    simulate: SimulatedUsrp | None = None
+
+    @field_validator("address", mode="before")
+    @classmethod
+    def _one_radio(cls, value: object) -> str:
+        """UHD broadcasts when given no address, and takes whichever radio answers."""
+        address = "" if value is None else str(value).strip().removeprefix("addr=")
+        if _PLACEHOLDER.search(address):
+            raise ValueError(
+                "fill in the radio's IP address, such as 192.168.10.2; `uhd_find_devices` lists it"
+            )
+        try:
+            ip = ipaddress.IPv4Address(address)
+            valid = not (ip.is_unspecified or ip.is_multicast or ip.is_reserved)
+        except ValueError:
+            valid = _HOST_NAME.fullmatch(address) is not None
+        if not valid:
+            raise ValueError(
+                f"{address!r} is not one radio: give its IP address alone, such as 192.168.10.2"
+            )
+        return address
+
+
+class UsrpTransmitterSettings(UsrpSettings):
+    allow_transmit: bool = False  # a real radio stays silent without this and `max_level`
+    max_level: Annotated[float, Field(gt=0, le=1)] | None = None  # peak, as a share of full scale
+
+
+class UsrpReceiverSettings(UsrpSettings):
+    pass
