@@ -1,0 +1,1 @@
+"""Capture files, and the text files that configure the rig."""

@@ -1,0 +1,86 @@
+"""Text files as people save them: with a byte-order mark, in UTF-16, GBK or a Western code page."""
+
+import codecs
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from drivers.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def detect_encoding(head: bytes) -> str:
+    """The encoding of a file that begins with these bytes."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if _decodes(head, "utf-8"):
+        return "utf-8"
+    # "µs" in a Western code page is also a valid, rare GBK character. Chinese text gives itself
+    # away by common characters, both of whose bytes are high.
+    high = re.findall(rb"[\x80-\xff]+", head)
+    paired = sum(len(run) for run in high if len(run) > 1)
+    is_chinese = 2 * paired > sum(map(len, high)) and _decodes(head, "gb18030")
+    return "gb18030" if is_chinese else "cp1252"
+
+
+def _decodes(head: bytes, encoding: str) -> bool:
+    try:
+        codecs.getincrementaldecoder(encoding)().decode(head)  # may end inside a character
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """A whole text file, with every kind of line end as a line feed."""
+    with reading(path):
+        if file_size(path) > max_bytes:
+            raise InputError(
+                f"{path}: is larger than the limit of {max_bytes / 2**20:g} MiB for this kind "
+                "of file; check that it is the right one"
+            )
+        return decode(path.read_bytes(), path)
+
+
+def decode(raw: bytes, path: Path) -> str:
+    try:
+        text = raw.decode(detect_encoding(raw))
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path}: is not text in a known encoding; save it as UTF-8")
+    return re.sub(r"\r+\n?", lambda end: "\n" * (end[0][-1] == "\n" or len(end[0])), text)
+
+
+def file_size(path: Path) -> int:
+    """The size of an ordinary file. A pipe or a device could be read only once, or for ever."""
+    with reading(path):
+        status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+        raise InputError(f"{path}: is {kind}; give a file")
+    return status.st_size
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to read `path` into a message."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the name and the folder") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
