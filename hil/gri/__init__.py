@@ -1,0 +1,1 @@
+"""Theory: computed cross-rate interference, and the choice of GRIs."""
