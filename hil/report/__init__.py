@@ -1,0 +1,1 @@
+"""Results as pages: one offline HTML file, and JUnit XML."""

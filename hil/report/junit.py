@@ -1,0 +1,35 @@
+"""A result as JUnit XML: one test case a check."""
+
+import re
+from xml.etree import ElementTree
+
+from hil import wording
+from hil.result import Result
+
+# An inconclusive check is an error, not a skip: CI systems show a skip as green.
+_TAGS = {"fail": "failure", "inconclusive": "error"}
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def junit(result: Result, name: str) -> str:
+    outcomes = [check.outcome for check in result.checks]
+    root = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(
+        root,
+        "testsuite",
+        name=name,
+        tests=str(len(outcomes)),
+        failures=str(outcomes.count("fail")),
+        errors=str(outcomes.count("inconclusive")),
+        skipped="0",
+    )
+    for check in result.checks:
+        case = ElementTree.SubElement(suite, "testcase", classname=f"hil.{name}", name=check.name)
+        sentence = wording.sentence(check)
+        if tag := _TAGS.get(check.outcome):
+            ElementTree.SubElement(case, tag, type=check.outcome, message=sentence).text = sentence
+        else:
+            ElementTree.SubElement(case, "system-out").text = sentence
+    ElementTree.indent(root)
+    body = _NOT_XML.sub("\ufffd", ElementTree.tostring(root, encoding="unicode"))
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{body}\n'
