@@ -1,0 +1,1 @@
+"""Oscilloscopes over VISA: one capture procedure, and a small dialect for each family."""
