@@ -1,0 +1,149 @@
+"""Real chains by name. Emission delays are from public tables, not from the operators."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from typing import Literal
+
+from waveforms.station import DualRate, Eurofix, Station
+
+
+@dataclass(frozen=True)
+class Site:
+    role: str  # "M", or a secondary's letter
+    name: str
+    emission_delay_us: float = 0.0
+    eurofix: Eurofix | None = None  # only where it has been decoded off air
+    ldc: bool = False
+
+
+@dataclass(frozen=True)
+class Chain:
+    title: str
+    gri_us: int
+    sites: tuple[Site, ...]
+    ninth_pulse: bool = True
+
+    def stations(self, *, delay_us: float = 0.0, level_db: float = 0.0) -> list[Station]:
+        """Equally strong and spaced by their emission delays, with the master at `delay_us`."""
+        return [
+            Station(
+                self.gri_us,
+                "master" if site.role == "M" else "secondary",
+                delay_us + site.emission_delay_us,
+                level_db,
+                name=site.name,
+                ninth_pulse=self.ninth_pulse,
+                eurofix=site.eurofix,
+                ldc=site.ldc,
+            )
+            for site in self.sites
+        ]
+
+
+def _chain(title: str, gri_us: int, master: str, **secondaries: tuple[str, float]) -> Chain:
+    sites = (Site(role, *site) for role, site in secondaries.items())
+    return Chain(title, gri_us, (Site("M", master), *sites))
+
+
+CHAINS = {
+    "bpl": _chain("China, BPL time service", 60000, "Pucheng"),
+    "changhe-north": _chain(
+        "Changhe-2, North Sea", 74300, "Rongcheng",
+        X=("Xuancheng", 13459.70), Y=("Helong", 30852.32),
+    ),
+    "changhe-east": _chain(
+        "Changhe-2, East Sea", 83900, "Xuancheng",
+        X=("Raoping", 13795.52), Y=("Rongcheng", 31459.70),
+    ),
+    "changhe-south": _chain(
+        "Changhe-2, South Sea", 67800, "Hexian",
+        X=("Raoping", 14464.69), Y=("Chongzuo", 26925.76),
+    ),
+    "korea": _chain(
+        "Korea", 99300, "Pohang",
+        W=("Kwang Ju", 11946.97), Z=("Ussuriisk", 54162.44),
+    ),
+    "india-east": _chain(
+        "India, Calcutta (as of 2004)", 55430, "Balasore",
+        W=("Diamond Harbor", 18510.68), X=("Patpur", 36542.75),
+    ),
+    "india-west": _chain(
+        "India, Bombay (as of 2004)", 60420, "Dhrangadhra",
+        W=("Veraval", 13862.41), X=("Billamora", 40977.61),
+    ),
+    "chayka-west": _chain(
+        "Chayka, Western Russia", 80000, "Bryansk",
+        W=("Petrozavodsk", 13217.21), X=("Slonim", 27125.00),
+        Y=("Simferopol", 53070.25), Z=("Syzran", 67941.60),
+    ),
+    "chayka-east": _chain(
+        "Chayka, Eastern Russia", 79500, "Aleksandrovsk",
+        W=("Petropavlovsk", 14506.50), X=("Ussuriisk", 33678.00), Z=("Okhotsk", 64102.05),
+    ),
+    "chayka-north": _chain(
+        "Chayka, North Russia", 59600, "Inta",
+        X=("Tumanny", 14670.15), Z=("Norilsk", 45915.33),
+    ),
+    "chayka-caucasus": _chain(
+        "Chayka, Caucasus", 59900, "Caucasus Center",
+        X=("Caucasus West", 16587.0), Y=("Caucasus East", 31304.0), Z=("Caucasus North", 46440.0),
+    ),
+    "saudi": Chain(
+        "Saudi Arabia, North", 88300,
+        (
+            Site("M", "Afif"),
+            Site("W", "Salwa", 13645.00, Eurofix(station_id=248, longitude_deg=50.570159), True),
+            Site("Y", "Ash Shaykh Humayd", 42645.00),
+            Site("Z", "Al Muwassam", 58790.00),
+        ),
+        ninth_pulse=False,
+    ),
+    "anthorn": Chain(
+        "United Kingdom, Anthorn", 67310,
+        (
+            Site("M", "Anthorn"),
+            Site("Y", "Anthorn Y", 27300.00, Eurofix((), 549, 54.9113585, -3.2876392)),
+        ),
+    ),
+}  # fmt: skip
+
+# Sites that serve two of the chains above.
+DUAL_RATED = frozenset(
+    name
+    for name, rates in Counter(s.name for chain in CHAINS.values() for s in chain.sites).items()
+    if rates == 2
+)
+
+
+def chain(name: str) -> Chain:
+    """Look a chain up, whatever the case; the error suggests the nearest name."""
+    key = "-".join(name.lower().replace("_", " ").split())
+    if key in CHAINS:
+        return CHAINS[key]
+    near = [known for known in CHAINS if key and known.startswith(key)]
+    near = near or get_close_matches(key, CHAINS, n=1)
+    hint = f"did you mean {' or '.join(near)}?" if near else f"choose from {', '.join(CHAINS)}"
+    raise ValueError(f"no chain is called {name!r}: {hint}")
+
+
+def link_dual_rated(
+    stations: Iterable[Station],
+    blanking: Literal["priority", "alternate"] = "priority",
+    before_us: float = DualRate.before_us,
+    after_us: float = DualRate.after_us,
+) -> list[Station]:
+    """Link each dual-rated site that is here on both its rates and has no link yet.
+
+    Which rate really has priority is not published, so the first listed gets it.
+    """
+    stations = list(stations)
+    for site in DUAL_RATED:
+        rates = [index for index, station in enumerate(stations) if station.name == site]
+        free = {stations[index].gri_us for index in rates if not stations[index].dual_rate}
+        if len(rates) == len(free) == 2:
+            link = DualRate(site, blanking, before_us=before_us, after_us=after_us)
+            for index in rates:
+                stations[index] = replace(stations[index], dual_rate=link)
+    return stations
