@@ -7,7 +7,7 @@ from os import PathLike
 from types import UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from drivers.errors import InputError
 
@@ -26,14 +26,15 @@ class StrictModel(BaseModel):
         defer_build=True,
     )
 
-    @field_validator("*", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _true_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and info.field_name:
-            kinds = set(_options(cls.model_fields[info.field_name].annotation))
-            if kinds & {int, float} and bool not in kinds:
-                raise ValueError(f"should be a number, not {str(value).lower()}")
-        return value
+    def _true_is_no_number(cls, data: Any) -> Any:
+        for key, value in data.items() if isinstance(data, dict) else ():
+            if isinstance(value, bool) and key in cls.model_fields:
+                kinds = list(_options(cls.model_fields[key].annotation))
+                if (int in kinds or float in kinds) and bool not in kinds:
+                    raise ValueError(f"{key} should be a number, not {str(value).lower()}")
+        return data
 
 
 def parse(model: type[Model], data: Any, path: str | PathLike[str]) -> Model:
