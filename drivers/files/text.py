@@ -84,3 +84,8 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: no such file; check the name and the folder") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+
+
+def is_text(head: bytes) -> bool:
+    text = head.decode(detect_encoding(head), errors="replace")
+    return not re.search(r"[\x00-\x08\x0e-\x19]", text)
