@@ -1,0 +1,96 @@
+"""Finds a config or a bench by path or bundled name, and validates it."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import configs
+from drivers.bench import BenchSettings
+from drivers.errors import InputError
+from drivers.files.yaml_file import load_yaml
+from drivers.settings import parse, suggest
+from hil.config.model import Config
+
+Where = str | PathLike[str]
+
+BUNDLED = Path(configs.__file__).parent
+DEFAULT_BENCH = "sim"
+
+
+def bundled(kind: str = "") -> dict[str, Path]:
+    """The bundled configs by name, or those of a kind: "benches" or "limits"."""
+    return {path.stem: path for path in sorted((BUNDLED / kind).glob("*.yaml"))}
+
+
+def find(name: Where, kind: str = "", beside: Path = Path()) -> Path:
+    """A file, relative to the folder `beside`, or else the bundled one of that name."""
+    path, known = beside / Path(name).expanduser(), bundled(kind)
+    try:
+        if path.is_file():
+            return path
+    except (OSError, ValueError):
+        pass  # too long or strange for a path, and reported below
+    if str(name) in known:
+        return known[str(name)]
+    raise InputError(
+        f"{str(path)[:200]}: no such file, and no bundled one has that name; "
+        + suggest(path.stem, known)
+    )
+
+
+def load_config(name: Where, bench: Where | None = None) -> Config:
+    """`bench` replaces the config's own."""
+    path = find(name)
+    return parse_config(load_yaml(path), path, bench)
+
+
+def parse_config(data: Any, path: Where = "config", bench: Where | None = None) -> Config:
+    """Validates what was read from `path`. Files that it names are relative to that path."""
+    path = Path(path)
+    data = _section(data, path)
+    own = data.get("bench") or DEFAULT_BENCH
+    if bench is not None:
+        own = load_bench(bench)
+    elif isinstance(own, str):
+        try:
+            own = load_bench(own, path.parent)
+        except InputError as error:
+            raise InputError(f"{path}: bench: {error}") from None
+    elif isinstance(own, Mapping):
+        own = _anchored(own, path)
+    # A section whose lines are all commented out is read as empty.
+    given = {key: value for key, value in data.items() if value is not None or key not in _KEYS}
+    return parse(Config, {"name": path.stem[:80], **given, "bench": own}, path)
+
+
+def load_bench(name: Where, beside: Path = Path()) -> BenchSettings:
+    """A bench file holds the keys of a `bench:` section, with or without that heading."""
+    path = find(name, "benches", beside)
+    data = _section(load_yaml(path), path)
+    data.pop("format", None)
+    if data.keys() <= _KEYS and isinstance(data.get("bench"), dict):
+        data = data["bench"]
+    return parse(BenchSettings, _anchored(data, path), path)
+
+
+_KEYS = Config.model_fields.keys()
+
+
+def _section(data: Any, path: Path) -> dict[str, Any]:
+    if not isinstance(data, Mapping):
+        raise InputError(f"{path}: should hold `key: value` lines; `hil init` writes an example")
+    if data.get("format", 1) != 1:
+        raise InputError(
+            f"{path}: format is {str(data['format'])[:20]}, and this version reads format 1; "
+            "correct it, or upgrade eloran-hil"
+        )
+    return dict(data)
+
+
+def _anchored(bench: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """The calibration file is named relative to the file that names it."""
+    calibration = bench.get("calibration")
+    if not isinstance(calibration, str):
+        return dict(bench)
+    return {**bench, "calibration": str(path.parent / Path(calibration).expanduser())}

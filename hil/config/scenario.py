@@ -1,0 +1,197 @@
+"""The `scenario:` section: which stations are on the air, and for how long."""
+
+import itertools
+import math
+from collections import Counter
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from drivers.settings import StrictModel
+from waveforms import chains, station
+from waveforms.pulse import Code, to_gri_us
+from waveforms.schedule import Schedule
+
+MAX_STATIONS = 64
+MIN_DURATION_S = 0.5
+MAX_DURATION_S = 7 * 86_400.0
+# The default duration stays within these, whatever the cross-rate periods.
+DEFAULT_DURATION_S = (20.0, 1000.0)
+
+Gri = Annotated[int, AfterValidator(to_gri_us)]
+Delay = Annotated[float, Field(ge=-1e9, le=1e9)]
+Level = Annotated[float, Field(ge=-100, le=100)]
+Name = Annotated[str, Field(max_length=80)]
+Seconds = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]
+
+
+class EurofixSettings(StrictModel):
+    station_id: Annotated[int, Field(ge=0, le=1023)] = 0
+    latitude_deg: Annotated[float, Field(ge=-90, le=90)] = 0.0
+    longitude_deg: Annotated[float, Field(ge=-180, le=180)] = 0.0
+    words: list[Annotated[str, Field(pattern="^[0-9a-fA-F]{14}$")]] = []
+
+    def build(self) -> station.Eurofix:
+        words = tuple(int(word, 16) for word in self.words)
+        return station.Eurofix(words, self.station_id, self.latitude_deg, self.longitude_deg)
+
+
+def _switch(value: Any) -> Any:
+    """`true` stands for a section with its defaults, `false` for none."""
+    value = {"yes": True, "on": True, "no": False, "off": False}.get(str(value).lower(), value)
+    return {} if value is True else None if value is False else value
+
+
+class BlankingSettings(StrictModel):
+    blanking: Literal["priority", "alternate"] = "priority"
+    before_us: Annotated[float, Field(ge=0, le=station.MAX_BLANKING_US)] = 900.0
+    after_us: Annotated[float, Field(ge=0, le=station.MAX_BLANKING_US)] = 1600.0
+
+
+class DualRateSettings(BlankingSettings):
+    transmitter: Name
+    wins: bool = False
+
+
+class OutageSettings(StrictModel):
+    start_s: Seconds
+    duration_s: Seconds
+
+
+class TimeStepSettings(StrictModel):
+    at_s: Seconds
+    step_us: Annotated[float, Field(ge=-station.MAX_STEP_US, le=station.MAX_STEP_US)]
+
+
+class FaultSettings(StrictModel):
+    """Sent, but kept from the plan that the measurement is judged against."""
+
+    drop_share: Annotated[float, Field(ge=0, le=1)] = 0.0
+    outages: Annotated[list[OutageSettings], Field(max_length=100)] = []
+    time_steps: Annotated[list[TimeStepSettings], Field(max_length=100)] = []
+
+    def build(self) -> station.Faults:
+        return station.Faults(
+            self.drop_share,
+            tuple(station.Outage(**outage.model_dump()) for outage in self.outages),
+            tuple(station.TimeStep(**step.model_dump()) for step in self.time_steps),
+        )
+
+
+class StationSettings(StrictModel):
+    name: Name = ""
+    gri_us: Gri
+    code: Code = "master"
+    delay_us: Delay = 0.0
+    level_db: Level = 0.0
+    ecd_us: Annotated[float, Field(ge=-10, le=10)] = 0.0
+    ninth_pulse: bool = True
+    eurofix: Annotated[EurofixSettings | None, BeforeValidator(_switch)] = None
+    ldc: bool = False
+    blink: bool = False
+    dual_rate: DualRateSettings | None = None
+    faults: FaultSettings = FaultSettings()
+
+    def build(self) -> station.Station:
+        return station.Station(
+            self.gri_us,
+            self.code,
+            self.delay_us,
+            self.level_db,
+            self.ecd_us,
+            name=self.name,
+            ninth_pulse=self.ninth_pulse,
+            eurofix=self.eurofix.build() if self.eurofix else None,
+            ldc=self.ldc,
+            blink=self.blink,
+            dual_rate=station.DualRate(**self.dual_rate.model_dump()) if self.dual_rate else None,
+            faults=self.faults.build(),
+        )
+
+
+class ChainSettings(StrictModel):
+    """A real chain by name; the name alone will do."""
+
+    name: Name
+    delay_us: Delay = 0.0
+    level_db: Level = 0.0
+    only: list[Name] | None = None  # role letters, such as [M, X]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, value: Any) -> Any:
+        return {"name": value} if isinstance(value, str) else value
+
+    @field_validator("name")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        chains.chain(name)
+        return name
+
+    def build(self) -> list[station.Station]:
+        chain = chains.chain(self.name)
+        roles = [site.role for site in chain.sites]
+        wanted = roles if self.only is None else [role.upper() for role in self.only]
+        if not wanted or not set(wanted) <= set(roles):
+            raise ValueError(f"`only` of chain {self.name}: choose from {', '.join(roles)}")
+        stations = chain.stations(delay_us=self.delay_us, level_db=self.level_db)
+        return [one for role, one in zip(roles, stations, strict=True) if role in wanted]
+
+
+class Scenario(StrictModel):
+    duration_s: Annotated[float, Field(ge=MIN_DURATION_S, le=MAX_DURATION_S)] | None = None
+    stations: Annotated[list[StationSettings], Field(max_length=MAX_STATIONS)] = []
+    chains: Annotated[list[ChainSettings], Field(max_length=MAX_STATIONS)] = []
+    # How sites that serve two of the named chains blank; `false` sends both rates whole.
+    dual_rate: Annotated[BlankingSettings | None, BeforeValidator(_switch)] = BlankingSettings()
+
+    @model_validator(mode="after")
+    def _can_be_sent(self) -> Self:
+        stations = self.build()
+        if len(stations) > MAX_STATIONS:
+            raise ValueError(f"{len(stations)} stations are past the limit of {MAX_STATIONS}")
+        for a, b in itertools.combinations(stations, 2):
+            apart_us = abs(math.remainder(a.delay_us - b.delay_us, a.gri_us))
+            if a.gri_us == b.gri_us and apart_us < 8000:
+                raise ValueError(
+                    f"{a.name} and {b.name} share GRI {a.gri_us} and start {apart_us:g} µs apart, "
+                    "so their groups run into each other; give one a delay_us at least "
+                    "9900 µs from the other's"
+                )
+        Schedule(stations)
+        return self
+
+    def build(self) -> list[station.Station]:
+        """The stations as sent, faults included, each with a name of its own."""
+        named = [one for chain in self.chains for one in chain.build()]
+        if self.dual_rate:
+            named = chains.link_dual_rated(named, **self.dual_rate.model_dump())
+        return _with_unique_names([*(settings.build() for settings in self.stations), *named])
+
+    @property
+    def longest_period_s(self) -> float:
+        gris = {one.gri_us for one in self.build()}
+        return max((math.lcm(*pair) for pair in itertools.combinations(gris, 2)), default=0) / 1e6
+
+    @property
+    def run_s(self) -> float:
+        """`duration_s`, or else the longest cross-rate period with a little to spare."""
+        shortest, longest = DEFAULT_DURATION_S
+        needed_s = math.ceil(self.longest_period_s * 1.0002 + 0.25)
+        return self.duration_s or float(min(max(needed_s, shortest), longest))
+
+
+def _with_unique_names(stations: list[station.Station]) -> list[station.Station]:
+    counts = Counter(one.name for one in stations)
+    taken: set[str] = set()
+    renamed = []
+    for one in stations:
+        stem = one.name if counts[one.name] == 1 else f"{one.name} {one.gri_us}"
+        name = stem = stem if one.name else f"{one.gri_us} {one.code}"
+        numbers = itertools.count(2)
+        while name in taken:
+            name = f"{stem} {next(numbers)}"
+        taken.add(name)
+        renamed.append(replace(one, name=name))
+    return renamed
