@@ -9,8 +9,8 @@ circle of length g, which is linear between the offsets at which two window edge
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,10 +18,10 @@ from numpy.typing import ArrayLike, NDArray
 from waveforms.pulse import PULSE_WIDTH_US, SLOTS_US
 
 Floats = NDArray[np.float64]
-Slots = Sequence[float] | Floats  # the start of each pulse in a group, in µs
+Slots = tuple[float, ...]  # the start of each pulse in a group, in µs
 
-MASTER_US: Slots = SLOTS_US
-SECONDARY_US: Slots = SLOTS_US[:8]
+MASTER_US: Slots = tuple(SLOTS_US.tolist())
+SECONDARY_US = MASTER_US[:8]
 ROUNDING_US = 1e-6  # less overlap than this is the rounding of fractional delays
 
 
@@ -35,7 +35,7 @@ class Train:
     """A periodic train of windows: one station, or a whole chain."""
 
     gri_us: int
-    slots_us: Slots = tuple(MASTER_US)
+    slots_us: Slots = MASTER_US
     width_us: float = PULSE_WIDTH_US
 
     def windows_us(self) -> tuple[Floats, Floats]:
@@ -66,17 +66,21 @@ class Correlation:
         self.lags_us, self._weights = lags[weights != 0], weights[weights != 0]
         self._product = tracked.on_time_us * interferer.on_time_us
 
-    def shared_us(self, circle_us: ArrayLike, offset_us: ArrayLike = 0.0) -> Floats:
-        """Circles and offsets broadcast against each other."""
+    def aligned_us(self, circle_us: ArrayLike) -> Floats:
+        """The shared time at offset 0, on each of these circles."""
         g = np.asarray(circle_us, dtype=np.float64)
-        x = (np.asarray(offset_us, dtype=np.float64)[..., None] - self.lags_us) % g[..., None]
+        x = -self.lags_us % g[..., None]
         shared = (self._product - 0.5 * (x * (g[..., None] - x)) @ self._weights) / g
         return np.where(shared > ROUNDING_US, shared, 0.0)
 
     def curve(self, circle_us: int) -> tuple[Floats, Floats]:
         """The corners of the shared time against the offset, from 0 to the circle's length."""
-        corners = np.unique(np.append(self.lags_us % circle_us, [0.0, circle_us]))
-        return corners, self.shared_us(circle_us, corners)
+        folded = self.lags_us % circle_us
+        corners, index = np.unique(np.append(folded, [0.0, circle_us]), return_inverse=True)
+        bends = np.bincount(index, np.append(self._weights, [0.0, 0.0]))
+        slopes = -np.round(self._weights @ folded / circle_us) - np.cumsum(bends[:-1])
+        shared = self.aligned_us(circle_us) + np.cumsum(np.append(0.0, slopes * np.diff(corners)))
+        return corners, np.where(shared > ROUNDING_US, shared, 0.0)
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,7 @@ class Cri:
         """The ranges of offset, within one step, at which no windows overlap."""
         free = (self.percent[:-1] == 0) & (self.percent[1:] == 0)
         bounds = self.offsets_us[np.diff(free, prepend=False, append=False)]
-        return [(float(low), float(high)) for low, high in bounds.reshape(-1, 2)]
+        return [(low, high) for low, high in bounds.reshape(-1, 2).tolist() if high > low + 1e-9]
 
     @property
     def free_percent(self) -> float:
@@ -132,6 +136,7 @@ def cri(tracked: Train, interferer: Train) -> Cri:
     )
 
 
+@lru_cache(maxsize=2**16)
 def aligned_percent(
     tracked_gri_us: int, interferer_gri_us: int, width_us: float = PULSE_WIDTH_US
 ) -> float:
