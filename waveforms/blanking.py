@@ -35,7 +35,7 @@ class Blanking:
         other = self._second if is_first else self._first
         other_groups, lead_us = _nearest(station, other, groups)
         loses = self._first_wins(groups if is_first else other_groups) != is_first
-        return loses[:, None] & self._covers(other, lead_us[:, None] + slots_us)
+        return np.asarray(loses[:, None] & self._covers(other, lead_us[:, None] + slots_us))
 
     def _covers(self, winner: Station, after_start_us: Floats) -> NDArray[np.bool_]:
         end_us = _slots_us(winner)[-1] + self._rule.after_us

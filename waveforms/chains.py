@@ -73,10 +73,17 @@ CHAINS = {
         "India, Bombay (as of 2004)", 60420, "Dhrangadhra",
         W=("Veraval", 13862.41), X=("Billamora", 40977.61),
     ),
-    "chayka-west": _chain(
-        "Chayka, Western Russia", 80000, "Bryansk",
-        W=("Petrozavodsk", 13217.21), X=("Slonim", 27125.00),
-        Y=("Simferopol", 53070.25), Z=("Syzran", 67941.60),
+    # Off air there is no ninth pulse, but three sites add one at 8200 µs; LDC stands in for it.
+    "chayka-west": Chain(
+        "Chayka, Western Russia", 80000,
+        (
+            Site("M", "Bryansk", ldc=True),
+            Site("W", "Petrozavodsk", 13217.21),
+            Site("X", "Slonim", 27125.00, ldc=True),
+            Site("Y", "Simferopol", 53070.25, ldc=True),
+            Site("Z", "Syzran", 67941.60),
+        ),
+        ninth_pulse=False,
     ),
     "chayka-east": _chain(
         "Chayka, Eastern Russia", 79500, "Aleksandrovsk",

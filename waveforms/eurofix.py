@@ -89,7 +89,8 @@ def decode(symbols: ArrayLike, erasures: Iterable[int] = ()) -> Frame | None:
         raise ValueError(f"a frame has {FRAME_GROUPS} symbols")
     erased = received < 0
     erased[list(erasures)] = True
-    if not len(candidates(received, erased)):
+    elements = _ELEMENT[np.maximum(received, 0)].tolist()
+    if not _CODE.is_correctable(elements, erased.nonzero()[0].tolist()):
         return None
     return _correct(received, erased)
 
@@ -134,7 +135,7 @@ def _with_mask(
 
 
 def _correct(received: NDArray[np.int64], erased: NDArray[np.bool_]) -> Frame | None:
-    """Decode a window that `candidates` has passed."""
+    """Decode a window that has passed the RS check."""
     data = _data(received[PARITY_SYMBOLS:].tolist())
     erasures = int(erased.sum())
     if data is None or 2 * (encode(data) != received)[~erased].sum() + erasures > PARITY_SYMBOLS:

@@ -1,5 +1,7 @@
 """Reed–Solomon codes with roots α¹, α², … on arrays of field elements, lowest degree first."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,10 +27,12 @@ class ReedSolomon:
         self._inverse = self._power(-log)
         generator = np.ones(1, np.uint8)
         for root in self.powers[1 : parity + 1]:
-            generator = np.convolve(generator, [0, 1]).astype(np.uint8) ^ np.append(
-                self._product[root, generator], np.uint8(0)
-            )
+            generator = np.pad(generator, (1, 0)) ^ np.pad(self._product[root, generator], (0, 1))
         self._feedback = self._product[:, generator[:-1]]
+        self._times = [row.tobytes().ljust(256, b"\0") for row in self._product]
+        places, terms = np.arange(self._order), np.arange(parity + 1)
+        self._syndrome_rows = [row.tobytes() for row in self._power(np.outer(places, terms[1:]))]
+        self._root_rows = [row.tobytes() for row in self._power(-np.outer(terms, places))]
 
     def parity(self, message: Elements) -> Elements:
         """message(x)·x^parity mod g(x); parity, then message, is a codeword."""
@@ -68,6 +72,43 @@ class ReedSolomon:
 
         values = self._evaluate(locator, self._power(-np.outer(np.arange(parity + 1), places)))
         return np.asarray(((values == 0).sum(axis=1) == degree) & (2 * degree - erasures <= parity))
+
+    def is_correctable(self, word: list[int], erasures: list[int]) -> bool:
+        """`correctable` for one word, where numpy's cost per call would be most of the time.
+
+        One integer holds the locator and, above it, its product with the syndromes, a byte a term.
+        """
+        parity, count = self._parity, len(erasures)
+        above = parity + 2
+        size = above + parity
+        mask = (1 << 8 * size) - 1
+
+        def times(factor: int, terms: int) -> int:
+            scaled = (terms & mask).to_bytes(size, "little").translate(self._times[factor])
+            return int.from_bytes(scaled, "little")
+
+        if count > parity:
+            return False
+        state = 1 | self._combine(word, self._syndrome_rows) << 8 * above
+        for place in erasures:
+            state ^= times(self.powers[place], state << 8)
+        earlier, degree = state, count
+        for step in range(count, parity):
+            miss = state >> 8 * (above + step) & 255
+            earlier <<= 8
+            change = times(miss, earlier)
+            if miss and 2 * degree <= step + count:
+                earlier, degree = times(self._inverse[miss], state), step + 1 + count - degree
+            state ^= change
+        values = self._combine(state.to_bytes(size, "little")[: degree + 1], self._root_rows)
+        roots = values.to_bytes(self._order, "little")[: len(word)].count(0)
+        return roots == degree and 2 * degree - count <= parity
+
+    def _combine(self, factors: Iterable[int], rows: list[bytes]) -> int:
+        total = 0
+        for factor, row in zip(factors, rows, strict=False):
+            total ^= int.from_bytes(row.translate(self._times[factor]), "little")
+        return total
 
     def _power(self, exponent: NDArray[np.int64]) -> Elements:
         return self.powers[exponent % self._order]

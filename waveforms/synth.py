@@ -164,7 +164,7 @@ def _rate_peak(stations: list[Station], gri_us: int) -> float:
 def _group_starts_us(station: Station) -> Floats:
     """Where in the GRI the station is, before and after each time step."""
     steps = sorted(station.faults.time_steps, key=lambda step: step.at_s)
-    return station.delay_us + np.cumsum([0.0, *(step.step_us for step in steps)])
+    return np.cumsum([station.delay_us, *(step.step_us for step in steps)])
 
 
 def _own_peak(station: Station) -> float:
