@@ -2,14 +2,13 @@
 
 import ipaddress
 import re
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from drivers.settings import StrictModel
 
 Reference = Literal["internal", "external", "gpsdo", "mimo"]
-Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 # The carrier is made on the host, so the radio's flat band, ±0.4 of the rate, must hold 150 kHz.
 MIN_RATE_HZ = 390e3
@@ -20,10 +19,10 @@ _PLACEHOLDER = re.compile(r"fill.?(me.?)?in|change.?me|^todo$|x\.x|^$", re.IGNOR
 
 
 class SimulatedFault(StrictModel):
-    """A streaming fault, `at_s` after the timed start. Each kind belongs to one direction."""
+    """A streaming fault, `at_s` after the timed start."""
 
     kind: Literal["underflow", "packet_loss", "late_start", "overflow", "silent_gap", "disconnect"]
-    at_s: Seconds = 0.0
+    at_s: Annotated[float, Field(ge=0)] = 0.0
     duration_s: Annotated[float, Field(gt=0, le=60)] = 0.0123
 
 
@@ -39,13 +38,31 @@ class SimulatedUsrp(StrictModel):
 class UsrpSettings(StrictModel):
     """One direction of one radio. The same address in both directions is a looped-back radio."""
 
+    ROLE: ClassVar[str]
+    FAULTS: ClassVar[tuple[str, ...]]
+
     kind: Literal["usrp"] = "usrp"
     address: str
     rate_hz: Annotated[float, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)] = 1e6
     slot: Literal["A", "B"] = "A"
     connector: Literal["A", "B"] = "A"
-    reference: Reference = "internal"  # of both the 10 MHz and the PPS
+    reference: Reference = "internal"
+    pps: bool = True  # an external or GPSDO reference gives the time too; false for 10 MHz alone
     simulate: SimulatedUsrp | None = None
+
+    @property
+    def uses_pps(self) -> bool:
+        return self.pps and self.reference in ("external", "gpsdo")
+
+    @model_validator(mode="after")
+    def _faults_suit_the_direction(self) -> Self:
+        for fault in self.simulate.faults if self.simulate else ():
+            if fault.kind not in self.FAULTS:
+                raise ValueError(
+                    f"a {self.ROLE} cannot have the fault {fault.kind!r}; "
+                    f"choose from {', '.join(self.FAULTS)}"
+                )
+        return self
 
     @field_validator("address", mode="before")
     @classmethod
@@ -69,9 +86,13 @@ class UsrpSettings(StrictModel):
 
 
 class UsrpTransmitterSettings(UsrpSettings):
+    ROLE = "transmitter"
+    FAULTS = ("underflow", "packet_loss", "late_start", "disconnect")
+
     allow_transmit: bool = False  # a real radio stays silent without this and `max_level`
     max_level: Annotated[float, Field(gt=0, le=1)] | None = None  # peak, as a share of full scale
 
 
 class UsrpReceiverSettings(UsrpSettings):
-    pass
+    ROLE = "receiver"
+    FAULTS = ("overflow", "packet_loss", "silent_gap", "late_start", "disconnect")

@@ -1,0 +1,157 @@
+"""Takes a bench's USRPs through each step of opening them, and listens. It never transmits."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from drivers.errors import InputError, InstrumentError
+from drivers.finding import Finding
+from drivers.usrp.binding import is_real
+from drivers.usrp.errors import SetupError
+from drivers.usrp.frontend import WIRE_STEP, Frontend
+from drivers.usrp.radio import Radio
+from drivers.usrp.receiver import CLIP_LEVEL, UsrpReceiver
+from drivers.usrp.rig import binding_for, check_wiring, one_for_each_radio, permitted_level
+from drivers.usrp.settings import UsrpReceiverSettings, UsrpSettings, UsrpTransmitterSettings
+from drivers.usrp.timebase import Timebase
+
+if TYPE_CHECKING:
+    from drivers.sim.cable import Cable
+
+LISTEN_S = 0.5  # five of the longest GRI
+BUSY_LEVEL = 0.01  # of an input that should be quiet
+WEAK_LEVEL = 100 * WIRE_STEP  # of an input that should hold a station
+STRONG_LEVEL = 0.7
+
+
+class _Findings(list[Finding]):
+    @contextmanager
+    def step(self, name: str) -> Iterator[None]:
+        """A step that fails becomes a finding, and the steps that do not need it go on."""
+        try:
+            yield
+        except SetupError as error:
+            self.append(Finding(name, "error", error.problem, error.fix))
+        except InputError as error:
+            problem, _, fix = str(error).partition(": ")
+            self.append(Finding(name, "error", problem, f"{fix[:1].upper()}{fix[1:]}."))
+
+
+def examine(
+    transmit: UsrpTransmitterSettings | None,
+    receive: UsrpReceiverSettings | None,
+    *,
+    cable: "Cable | None" = None,
+    expect_signal: bool = False,
+) -> list[Finding]:
+    """`expect_signal` says that a station is connected, so the input should not be quiet."""
+    ends = [end for end in (transmit, receive) if end]
+    found, uhd = _Findings(), None
+    if transmit:
+        with found.step("transmit level"):
+            level = permitted_level(transmit)
+            detail = f"limited to {level:g} of full scale ({_dbfs(level)})"
+            found.append(Finding("transmit level", "ok", detail))
+    with found.step("USRP settings"):
+        check_wiring(ends)
+        with found.step("UHD binding"):
+            uhd = binding_for(ends, cable)
+    if uhd is None:
+        return found
+    where = getattr(uhd, "__file__", "") if is_real(uhd) else "a stand-in"
+    found.append(Finding("UHD binding", "ok", f"{where}, with numpy {np.__version__}"))
+
+    radios: dict[str, Radio] = {}
+    locked = []
+    for end in one_for_each_radio(ends):
+        with found.step("connection"):
+            radios[end.address] = radio = Radio(uhd, end)
+            found.append(
+                Finding("connection", "ok", f"{radio}, {radio.clock_hz / 1e6:g} MHz clock")
+            )
+            with found.step("reference"):
+                radio.select_reference()
+                locked.append(radio)
+                state = "uses its internal" if end.reference == "internal" else "is locked to its"
+                source = "" if end.reference == "internal" else f" {end.reference}"
+                found.append(Finding("reference", "ok", f"the {radio} {state}{source} reference"))
+
+    frontends = {}
+    for end in ends:
+        if end.address in radios:
+            with found.step(f"{end.ROLE} board"):
+                frontends[end.ROLE] = frontend = Frontend(radios[end.address], end)
+                found.append(Finding(f"{end.ROLE} board", "ok", frontend.instrument.detail))
+                found.extend(_rate(frontend, end))
+
+    if len(locked) == len(one_for_each_radio(ends)):
+        with found.step("time"):
+            timebase = Timebase(locked)
+            found.append(_time(timebase, listens_only=expect_signal))
+            if "receiver" in frontends:
+                with found.step("input level"):
+                    found.extend(_listen(frontends["receiver"], timebase, expect_signal))
+    return found
+
+
+def _rate(frontend: Frontend, settings: UsrpSettings) -> Iterator[Finding]:
+    name = f"{settings.ROLE} rate"
+    fix = "Use a `rate_hz` that divides the radio's clock by a multiple of 4, such as 1000000."
+    if abs(frontend.rate_hz - settings.rate_hz) > 1e-3:
+        detail = f"{settings.rate_hz:.10g} S/s is not available; it runs at {frontend.rate_hz:.10g}"
+        yield Finding(name, "warning", detail, fix)
+    if frontend.ticks_per_sample % 2:
+        detail = "an odd divisor turns the half-band filters off, so the band slopes at 100 kHz"
+        yield Finding(name, "warning", detail, fix)
+
+
+def _time(timebase: Timebase, *, listens_only: bool) -> Finding:
+    if not timebase.shared:
+        detail = "the radios keep separate time: overlap and lock can be measured, but not delay"
+        return Finding("time", "warning", detail, "Share 10 MHz and PPS, or use a MIMO cable.")
+    if timebase.has_pps:
+        return Finding("time", "ok", "aligned to the PPS; streams start on an edge")
+    if listens_only:
+        detail = "without a PPS a capture has no epoch, so the offset from 1 PPS cannot be checked"
+        return Finding(
+            "time", "warning", detail, "Connect 10 MHz and PPS; set `reference: external`."
+        )
+    return Finding("time", "ok", "one clock times the whole bench")
+
+
+def _listen(frontend: Frontend, timebase: Timebase, expect_signal: bool) -> Iterator[Finding]:
+    receiver = UsrpReceiver(frontend, timebase)
+    receiver.arm(LISTEN_S)
+    network = (
+        "Use a direct gigabit link, let its UDP through the firewall, raise net.core.rmem_max."
+    )
+    try:
+        samples = np.concatenate([block.samples for block in receiver.blocks()])
+    except SetupError:
+        raise
+    except InstrumentError as error:
+        raise SetupError(str(error), network) from error
+    for fault in [fault for fault in receiver.faults if fault.kind != "clipping"][:1]:
+        yield Finding("streaming", "error", f"{fault.kind}: {fault.detail}", network)
+    top, peak = float(np.abs(samples).max()), float(np.abs(samples - samples.mean()).max())
+    detail = f"peak {_dbfs(peak)}, rms {_dbfs(float(samples.std()))}, offset {samples.mean():+.4f}"
+    if top >= CLIP_LEVEL:
+        yield Finding("input level", "error", f"{detail}: it clips", "Add attenuation.")
+    elif top > STRONG_LEVEL:
+        yield Finding(
+            "input level", "warning", f"{detail}: little headroom", "Add 6 dB of attenuation."
+        )
+    elif expect_signal and peak < WEAK_LEVEL:
+        fix = "Check the cable and `connector`, and use less attenuation."
+        yield Finding("input level", "warning", f"{detail}: little or no signal", fix)
+    elif not expect_signal and peak > BUSY_LEVEL:
+        fix = "Unless it is the station under test, find the source or shield the cable."
+        yield Finding("input level", "warning", f"{detail} with nothing transmitted", fix)
+    else:
+        yield Finding("input level", "ok", detail)
+
+
+def _dbfs(level: float) -> str:
+    return f"{20 * np.log10(level):.1f} dBFS" if level else "zero"
