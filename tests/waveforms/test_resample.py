@@ -20,7 +20,7 @@ def test_a_tone_keeps_its_level_and_phase(rate_in, rate_out, delay_s):
     y = stream(Resampler(rate_in, rate_out, delay_s=delay_s), tone, 997)
     t = np.arange(len(y)) / rate_out
     inside = (t > 0.005) & (t < 0.02)
-    assert len(y) == pytest.approx(len(tone) * rate_out / rate_in, abs=1)
+    assert 0 <= len(y) - len(tone) * rate_out / rate_in <= 1 + max(delay_s, 0) * rate_out
     assert np.abs(y - np.exp(2j * np.pi * 3e3 * (t - delay_s)))[inside].max() < 1e-3
 
 

@@ -1,0 +1,149 @@
+"""Fits all stations' pulses to a stretch: each with its own presence, amplitude and time."""
+
+import numpy as np
+
+from hil.analysis import joint, strays
+from hil.analysis.joint import STATE_SHIFT_US, STATES
+from hil.analysis.pulses import (
+    DATA,
+    EUROFIX_SLOTS,
+    NINTH,
+    WIDTH,
+    Pulses,
+    delayed,
+    expect,
+    place,
+    windows,
+)
+from hil.analysis.shape import Array, energy, unit_slope
+from hil.analysis.stretch import MARGIN, SAMPLE_US, Stretch
+from hil.analysis.track import Sighting
+
+_MIN_VARIANCE = 2e-4
+
+
+def fit(
+    x: Array, stretch: Stretch, sightings: list[Sighting], noise: float
+) -> tuple[list[Pulses], Array]:
+    """The pulses of each sighting, and what they leave of x."""
+    stations = [expect(sighting, stretch, noise) for sighting in sightings]
+    left = _solve(x, stretch, stations, noise)
+    # Eurofix moves the envelope too, and a data pulse is in no fixed place.
+    again = strays.find_habitual(left, stretch, stations)
+    if again or any(pulses.shift_us.any() for pulses in stations):
+        left = _solve(x, stretch, stations, noise)
+    for _ in range(2):
+        if not strays.find_others(left, stretch, stations):
+            break
+        left = _solve(x, stretch, stations, noise)
+    return stations, left
+
+
+def _prior(pulses: Pulses, used: Array, states: Array | None, alone: Array) -> Array:
+    """State probabilities before the samples: at first broad, then what the other pulses did.
+
+    `alone` holds each pulse's least-squares amplitude once the others are subtracted.
+    """
+    present, shifted = np.full(used.shape, 0.9), np.zeros(used.shape)
+    shifted[:, EUROFIX_SLOTS] = 0.3
+    if states is not None:
+        fixed = used & ~pulses.moved
+        sent = (1 - states[..., 0]) * fixed
+        by_slot = (sent.sum(axis=0) + 0.01) / (fixed.sum(axis=0) + 0.01)
+        others = sent[:, :8].sum(axis=1, keepdims=True) - sent
+        by_group = (others + 2 * by_slot) / (fixed[:, :8].sum(axis=1, keepdims=True) + 1)
+        present = np.clip(np.minimum(by_group, by_slot), 1e-3, 1 - 1e-3)
+        # Eurofix puts a share sin²(36°) of a shifted pulse's power in quadrature.
+        values = alone[:, EUROFIX_SLOTS][(fixed & (sent > 0.5))[:, EUROFIX_SLOTS]]
+        excess = np.minimum(values.imag**2, 1) - np.minimum((values.real - 0.9) ** 2, 1)
+        pulses.modulated = (
+            len(values) > 5 and excess.mean() > 0.03 + 3 * excess.std() / len(values) ** 0.5
+        )
+        shifted[:, EUROFIX_SLOTS] = 0.57 if pulses.modulated else 0.0
+    if not pulses.decidable:
+        present[:] = 1.0
+        if states is not None and used[:, NINTH].any():
+            present[:, NINTH] = alone[used[:, NINTH], NINTH].real.mean() > 0.5
+    present[pulses.moved], shifted[pulses.moved] = 0.99, 0.0
+    both = present * shifted / 2
+    return np.stack([1 - present, present - 2 * both, both, both], axis=-1)
+
+
+def _scatter(pulses: Pulses, used: Array, states: Array, alone: Array, noise: float) -> float:
+    """How far regular pulses' amplitudes stray from their states, beyond the noise."""
+    sent = used & ~pulses.moved & (states[..., 0] < 0.5)
+    if not pulses.decidable or not sent.any():
+        return 0.01
+    error = np.abs(alone[sent] - STATES[states[sent].argmax(axis=1)]) ** 2
+    expected = noise / (pulses.sighting.track.level**2 * float(energy(pulses.spectrum)))
+    return float(np.clip(np.median(error) / np.log(2) - expected, _MIN_VARIANCE, 0.1))
+
+
+def _solve(x: Array, stretch: Stretch, stations: list[Pulses], noise: float) -> Array:
+    """Update the stations' pulses in place, and return the residual."""
+    used = [p.searched & ((np.arange(DATA + 1) < DATA) | p.moved) for p in stations]
+    for pulses in stations:
+        pulses.start_us = pulses.unshifted_us + pulses.shift_us * ~pulses.moved
+    left = x.copy()
+    if not any(mask.any() for mask in used):
+        return left
+
+    def join(values: list[Array]) -> Array:
+        return np.concatenate([value[mask] for value, mask in zip(values, used, strict=True)])
+
+    first, phase = place(stretch, join([p.start_us for p in stations]))
+    order = np.argsort(first, kind="stable")
+    owner = join([np.full(mask.shape, k) for k, mask in enumerate(used)])[order]
+    first, phase, back = first[order], phase[order], np.argsort(order)
+
+    def part(values: Array) -> list[Array]:
+        grids = [np.zeros(mask.shape + values.shape[1:], values.dtype) for mask in used]
+        pieces = np.split(values[back], np.cumsum([mask.sum() for mask in used])[:-1])
+        for grid, mask, piece in zip(grids, used, pieces, strict=True):
+            grid[mask] = piece
+        return grids
+
+    gain = join([p.gain for p in stations])[order].astype(np.complex64)
+    templates = np.stack([p.table for p in stations])[owner, phase] * gain[:, None]
+    # A pulse cut by the capture's start or end counts only for the part that was captured.
+    low = MARGIN - round(stretch.start_us / SAMPLE_US)
+    high = low + round(stretch.captured_us / SAMPLE_US)
+    cut = np.flatnonzero((first < low + 8) | (first + WIDTH > high - 8))
+    at = first[cut, None] + np.arange(WIDTH)
+    templates[cut] *= (at >= low + 8) & (at < high - 8)
+    g = joint.gram(templates, first)
+    y = np.einsum("nw,nw->n", templates.conj(), windows(x, first)).astype(complex)
+
+    moved = join([p.moved for p in stations])[order]
+    c = np.ones(len(y), complex)
+    states: list[Array | None] = [None] * len(stations)
+    alone = part(c)
+    for _ in range(3):
+        prior = [_prior(*args) for args in zip(stations, used, states, alone, strict=True)]
+        scatter = np.array([p.variance for p in stations])[owner]
+        local = noise + g.exposure(0.25 * scatter)
+        variance = np.where(moved, 0.1, scatter)
+        posterior, c = joint.decide(y, g, c, join(prior)[order], variance, local)
+        unexplained = (y - g.times(c)) / (g.energy + 1e-6 * noise)
+        grids, alone = part(posterior), part(c + unexplained)
+        states = list(grids)
+        for pulses, *args in zip(stations, used, grids, alone, strict=True):
+            pulses.variance = _scatter(pulses, args[0], args[1], args[2], noise)
+
+    for pulses, amplitude in zip(stations, part(c), strict=True):
+        pulses.amplitude = amplitude
+        pulses.add_to(left, stretch, -amplitude)
+    left[: max(low, 0)], left[high:] = 0, 0
+    slopes = np.stack([delayed(unit_slope(p.spectrum)).conj() for p in stations])
+    late = np.einsum("nw,nw->n", slopes[owner, phase], windows(left, first))
+    timing = np.abs(late) ** 2 / (np.abs(slopes[:, 0]) ** 2).sum(axis=1)[owner] / local
+    error = c + unexplained - STATES[posterior.argmax(axis=1)]
+    misfit = np.maximum(timing, np.abs(error) ** 2 * g.energy / (local + scatter * g.energy))
+    misfit[cut] = 0
+    columns = (stations, used, grids, part(misfit), part(local))
+    for pulses, mask, state, own_misfit, own_noise in zip(*columns, strict=True):
+        pulses.presence = np.where(mask, 1 - state[..., 0], 0)
+        pulses.misfit, pulses.noise = own_misfit, np.maximum(own_noise, noise)
+        if pulses.decidable:
+            pulses.shift_us = STATE_SHIFT_US[state.argmax(axis=-1)]
+    return left

@@ -1,0 +1,54 @@
+"""From a stream of samples to its measurements, in one pass."""
+
+from collections.abc import Callable, Iterator
+from itertools import groupby
+
+from drivers.base import Samples, Source
+from hil.analysis.measurement import Measurement, Part, Progress, Settings, Traces
+from hil.analysis.part import PartAnalysis
+from hil.analysis.pool import pool
+from hil.analysis.shape import CYCLE_BANDWIDTH_HZ
+from hil.analysis.stretch import stretches
+from waveforms.resample import room_hz
+
+
+def _numbered(source: Source) -> Iterator[tuple[int, Samples]]:
+    breaks = 0
+    for block in source.blocks():
+        breaks += block.after_break
+        yield breaks, block.samples
+
+
+def analyze(
+    source: Source, settings: Settings, observer: Callable[[Progress], None] | None = None
+) -> Measurement:
+    """Each unbroken part is measured on its own, and the parts are pooled."""
+    measured: list[tuple[Part, Traces]] = []
+    notes: list[str] = []
+    for _, blocks in groupby(_numbered(source), key=lambda item: item[0]):
+        info = source.info
+        bandwidth_hz = 2 * room_hz(info.rate_hz, info.center_hz, info.is_complex)
+        bandwidth_hz = min(bandwidth_hz, info.bandwidth_hz or bandwidth_hz)
+        analysis = PartAnalysis(
+            settings, bandwidth_hz, info.phase_referenced or not info.is_complex
+        )
+        earlier_s = sum(part.duration_s for part, _ in measured)
+        for stretch in stretches((samples for _, samples in blocks), info):
+            progress = analysis.add(stretch, len(measured), earlier_s)
+            if observer:
+                observer(progress)
+        part, traces, own_notes = analysis.finish()
+        measured.append((part, traces))
+        notes += own_notes
+        if part.stations and bandwidth_hz < CYCLE_BANDWIDTH_HZ:
+            notes.append(
+                f"A bandwidth of {bandwidth_hz / 1e3:.3g} kHz is too small to identify the carrier "
+                "cycle: arrivals come from the whole envelope, sky wave included."
+            )
+    weak = {s.gri_us for part, _ in measured for s in part.stations if s.timing == "tracked"}
+    if weak:
+        notes.append(
+            f"Stations with GRI {', '.join(map(str, sorted(weak)))} µs are too weak to decide single "
+            "pulses. Their tracked timing stands in, so a missing pulse there would go unseen."
+        )
+    return pool(measured, list(dict.fromkeys(notes)))

@@ -1,0 +1,121 @@
+"""Every place where a station may have sent a pulse, and what the samples say of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hil.analysis.shape import BODY, LEAD, OMEGA, Array
+from hil.analysis.stretch import SAMPLE_US, Stretch
+from hil.analysis.track import Sighting
+from waveforms.pulse import PHASE_CODES, PULSE_WIDTH_US, SLOTS_US
+
+NINTH, DATA = 8, 9
+EUROFIX_SLOTS = slice(2, 8)
+PLACES_US = np.append(SLOTS_US, 8090.0)  # data pulses come between 8000 and 8200 µs
+WIDTH = BODY.stop - BODY.start
+DECIDABLE = 25.0  # a pulse's matched-filter SNR above which one in 10⁵ is misjudged
+_PHASES = 128
+_DELAY = np.exp(-1j * OMEGA * SAMPLE_US * np.arange(_PHASES + 1)[:, None] / _PHASES)
+
+
+def delayed(spectrum: Array) -> Array:
+    """A profile's body at each fraction of a sample."""
+    return np.ascontiguousarray(np.fft.ifft(spectrum * _DELAY)[:, BODY], np.complex64)
+
+
+def place(stretch: Stretch, start_us: Array) -> tuple[Array, Array]:
+    """For pulses that start then: the first sample of the body, and the row of `delayed`."""
+    index, fraction = stretch.locate(start_us)
+    return index - LEAD + BODY.start, (fraction * _PHASES + 0.5).astype(np.intp)
+
+
+def windows(x: Array, first: Array, width: int = WIDTH) -> Array:
+    return np.asarray(sliding_window_view(x, width)[first])
+
+
+@dataclass
+class Pulses:
+    """One station's pulses in one stretch, as (groups, slots) arrays."""
+
+    sighting: Sighting
+    decidable: bool
+    possible: Array  # the slot exists, and lies in the capture
+    searched: Array  # and the station may be on the air
+    due_us: Array
+    due_gain: Array  # complex amplitude of a regular pulse here
+    start_us: Array
+    gain: Array  # differs from due_gain where the pulse was found elsewhere
+    moved: Array
+    shift_us: Array  # Eurofix
+    presence: Array  # probability
+    amplitude: Array  # fitted, relative to gain
+    misfit: Array  # what the fit leaves of amplitude and timing, over the noise
+    noise: Array  # per sample, with the model errors of the pulses around
+    variance: float = 0.02  # of a regular pulse's amplitude
+    modulated: bool = False
+
+    @cached_property
+    def spectrum(self) -> Array:
+        return np.fft.fft(self.sighting.template)
+
+    @cached_property
+    def table(self) -> Array:
+        return delayed(self.spectrum)
+
+    @property
+    def present(self) -> Array:
+        return self.presence > 0.5
+
+    @property
+    def unshifted_us(self) -> Array:
+        return np.where(self.moved, self.start_us, self.due_us)
+
+    @property
+    def regular(self) -> Array:
+        """Pulses 1 to 8 that keep their group's time; a group that moved as one is regular."""
+        stray = self.moved & (self.moved[:, :8].sum(axis=1, keepdims=True) <= 4)
+        return np.asarray(self.possible & ~stray & (np.arange(len(PLACES_US)) < 8))
+
+    def add_to(
+        self, x: Array, stretch: Stretch, amplitude: Array, start_us: Array | None = None
+    ) -> None:
+        """x += these pulses with these amplitudes, relative to their gains."""
+        # Within one slot no two pulses overlap, so plain indexed addition is safe.
+        view = sliding_window_view(x, WIDTH, writeable=True)
+        first, phase = place(stretch, self.start_us if start_us is None else start_us)
+        scale = (amplitude * self.gain).astype(np.complex64)
+        for slot in np.flatnonzero(scale.any(axis=0)):
+            view[first[:, slot]] += self.table[phase[:, slot]] * scale[:, slot, None]
+
+
+def expect(sighting: Sighting, stretch: Stretch, noise: float) -> Pulses:
+    """The pulses that a sighting implies, before the samples have been asked."""
+    track, active = sighting.track, sighting.active
+    signs = np.ones((2, len(PLACES_US)))
+    signs[:, : PHASE_CODES[track.code].shape[1]] = PHASE_CODES[track.code]
+    due_us = sighting.start_us[:, None] + PLACES_US * (1 + track.scale)
+    gain = sighting.gain[:, None] * signs[sighting.group % 2] * np.exp(1j * track.turn * PLACES_US)
+    possible = (due_us > -PULSE_WIDTH_US) & (due_us < stretch.captured_us)
+    possible[:, NINTH] &= track.code == "master"
+    decidable = track.level**2 * np.sum(np.abs(sighting.template) ** 2) > DECIDABLE * noise
+    if decidable:  # an outage begins and ends within a group
+        active = np.convolve(np.pad(active, 2), np.ones(5), "valid") > 0
+    searched = possible & active[:, None]
+    return Pulses(
+        sighting,
+        bool(decidable),
+        possible,
+        searched,
+        due_us,
+        gain,
+        start_us=due_us.copy(),
+        gain=gain.copy(),
+        moved=np.zeros_like(possible),
+        shift_us=np.zeros_like(due_us),
+        presence=np.zeros_like(due_us),
+        amplitude=np.zeros_like(gain),
+        misfit=np.zeros_like(due_us),
+        noise=np.full_like(due_us, noise),
+    )

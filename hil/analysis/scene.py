@@ -1,0 +1,230 @@
+"""Explains each stretch as stations, tones and noise: follow, fit, subtract, search again."""
+
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from hil.analysis import search, shape, tones
+from hil.analysis.fit import fit
+from hil.analysis.pulses import Pulses
+from hil.analysis.shape import Array
+from hil.analysis.stretch import MARGIN, SAMPLE_US, Stretch
+from hil.analysis.track import RADIANS_PER_US, Conditions, Sighting, Track, follow
+from waveforms.pulse import MAX_GRI_US, MIN_GRI_US
+
+MAX_TRACKS = 96
+_MAX_ROUNDS = 10
+_DYNAMIC_RANGE = 1e-8  # the noise floor assumed under the strongest pulse of a noiseless file
+_ECHO_US = 3_000.0  # sky waves come no later than this
+_GROUP_US = 9_500.0
+
+
+@dataclass(frozen=True)
+class Explained:
+    stretch: Stretch
+    stations: dict[int, list[Pulses]]  # by station number; a step in time begins a new entry
+    modelled: Array  # all stations and their echoes
+    left: Array  # the samples less those, and less any tones
+    noise: float
+
+
+@dataclass
+class _Entry:
+    track: Track
+    station: int | None = None  # None until it has a number; an echo never gets one
+    is_new: bool = True
+    sighting: Sighting | None = None
+    pulses: Pulses | None = None
+
+
+class Scene:
+    """The stations known so far in one unbroken part of a capture."""
+
+    def __init__(self, gris_us: tuple[int, ...], bandwidth_hz: float) -> None:
+        self._gris_us, self._bandwidth_hz = gris_us, bandwidth_hz
+        self._entries: list[_Entry] = []
+        self._numbers = count()
+        self._pulse: Array | None = None
+        self.tones_hz: list[float] = []
+
+    def explain(self, stretch: Stretch) -> Explained:
+        x = left = stretch.samples
+        floor = _DYNAMIC_RANGE * float(np.abs(x[::3]).max()) ** 2 * search.PULSE_ENERGY + 1e-30
+        offsets_hz: list[float] = []
+        for entry in self._entries:
+            entry.pulses, entry.is_new = None, False
+        # Stations are followed once among their interferers, then with those subtracted.
+        passes = 2 if self._entries else 0
+        for _ in range(_MAX_ROUNDS):
+            for _ in range(passes):
+                noise = max(search.noise_floor(search.matched(left)) * search.PULSE_ENERGY, floor)
+                left = self._refit(x, left, stretch, noise)
+            more_hz = [
+                f for f in tones.find_tones(left) if all(abs(f - g) > 20 for g in offsets_hz)
+            ]
+            offsets_hz = (offsets_hz + more_hz)[: tones.MAX_TONES]
+            if offsets_hz:
+                x, left = _remove_tones(stretch, x, left, offsets_hz)
+            residue = search.matched(left)
+            noise = max(search.noise_floor(residue) * search.PULSE_ENERGY, floor)
+            found = self._discover(stretch, x, left, residue, noise)
+            if not found and not (more_hz and self._entries):
+                break
+            passes = 3
+        self.tones_hz = offsets_hz or self.tones_hz
+        return Explained(stretch, self._stations(), x - left, left, noise)
+
+    def _conditions(self, stretch: Stretch, noise: float) -> Conditions:
+        pulses = shape.receiver_pulses(stretch.cutoff_hz, self._bandwidth_hz)
+        return Conditions(
+            pulses[0] if self._pulse is None else self._pulse,
+            self._bandwidth_hz >= shape.CYCLE_BANDWIDTH_HZ,
+            noise,
+            0.0,
+            (*self._gris_us, *(entry.track.gri_us for entry in self._entries)),
+        )
+
+    def _refit(self, x: Array, left: Array, stretch: Stretch, noise: float) -> Array:
+        shared = self._conditions(stretch, noise)
+        self._entries.sort(key=lambda entry: -entry.track.level)
+        left = left.copy()
+        sightings = []
+        for entry in self._entries:
+            sighting = _follow_alone(entry, left, stretch, shared)
+            if not sightings:  # the strongest station speaks for the receiver
+                shared = replace(shared, slide=sighting.track.slide)
+                if self._pulse is None and entry.pulses and sighting.profile is not None:
+                    choices = shape.receiver_pulses(stretch.cutoff_hz, self._bandwidth_hz)
+                    self._pulse = shape.choose_pulse(
+                        sighting.profile, choices, sighting.profile_noise
+                    )
+                    shared = replace(shared, pulse=self._pulse)
+            entry.track, entry.sighting = sighting.track, sighting
+            sightings.append(sighting)
+        fitted, left = fit(x, stretch, sightings, noise)
+        for entry, pulses in zip(self._entries, fitted, strict=True):
+            entry.pulses = pulses
+        return left
+
+    def _discover(
+        self, stretch: Stretch, x: Array, left: Array, residue: Array, noise: float
+    ) -> bool:
+        shared = self._conditions(stretch, noise)
+        clock = self._entries[0].track if self._entries else None
+        shared = replace(shared, slide=clock.slide if clock else 0.0)
+        m = search.subdue(residue, search.matched(x) - residue, noise / search.PULSE_ENERGY)
+        before = len(self._entries)
+        for track in search.search(m, stretch, shared.likely_gris_us, clock):
+            sighting = follow(track, left, stretch, shared)
+            others = [entry.sighting for entry in self._entries if entry.sighting]
+            if len(others) < MAX_TRACKS and _is_distinct(sighting, others):
+                # With no template yet, its GRI may still be corrected once others are subtracted.
+                self._entries.append(_Entry(sighting.track, sighting=sighting))
+        return len(self._entries) > before
+
+    def _stations(self) -> dict[int, list[Pulses]]:
+        """Number the new tracks. Each is an echo, a known station after a step, or a new one."""
+        fitted = [(entry, entry.pulses) for entry in self._entries if entry.pulses]
+        fitted = [(e, p) for e, p in fitted if not e.is_new or p.sighting.active.any()]
+        fitted.sort(key=lambda item: (item[0].is_new, _active_us(item[1].sighting)[0]))
+        sightings = [pulses.sighting for _, pulses in fitted]
+        stations: dict[int, list[Pulses]] = {}
+        latest: dict[int, _Entry] = {}
+        for entry, pulses in fitted:
+            new = pulses.sighting
+            if entry.is_new and not any(_is_echo(new, other) for other in sightings):
+                steps = {
+                    number: abs(_offset_us(new, earlier[-1].sighting))
+                    for number, earlier in stations.items()
+                    if _continues(new, earlier[-1].sighting)
+                }
+                entry.station = min(steps, key=steps.__getitem__) if steps else next(self._numbers)
+            if entry.station is not None:
+                stations.setdefault(entry.station, []).append(pulses)
+                latest[entry.station] = entry
+        echoes = [e for e, p in fitted if e.station is None and p.sighting.active.any()]
+        self._entries = [*latest.values(), *echoes]
+        return stations
+
+
+def _follow_alone(entry: _Entry, left: Array, stretch: Stretch, shared: Conditions) -> Sighting:
+    """Follow a station with its own regular pulses put back, unmodulated, and the rest left out."""
+    pulses = entry.pulses
+    if pulses is None:
+        return follow(entry.track, left, stretch, shared)
+    own = pulses.amplitude * pulses.regular * np.exp(1j * RADIANS_PER_US * pulses.shift_us)
+    on_time_us = pulses.unshifted_us
+    pulses.add_to(left, stretch, own, on_time_us)
+    share = np.where(pulses.searched[:, :8], pulses.presence[:, :8] * pulses.regular[:, :8], 1)
+    sighting = follow(entry.track, left, stretch, shared, (pulses.sighting.group, share.mean(1)))
+    pulses.add_to(left, stretch, -own, on_time_us)
+    return sighting
+
+
+def _remove_tones(
+    stretch: Stretch, x: Array, left: Array, offsets_hz: list[float]
+) -> tuple[Array, Array]:
+    """x and left with the tones measured afresh, from what the stations leave."""
+    low = MARGIN - round(stretch.start_us / SAMPLE_US)
+    captured = slice(max(low, 0), low + round(stretch.captured_us / SAMPLE_US))
+    modelled = x - left
+    left = stretch.samples - modelled
+    for offset_hz in offsets_hz:
+        left -= tones.measure_tone(left, offset_hz, captured)
+    return left + modelled, left
+
+
+def _active_us(sighting: Sighting) -> tuple[float, float]:
+    times_us = sighting.start_us[sighting.active]
+    return (times_us[0], times_us[-1]) if len(times_us) else (-np.inf, -np.inf)
+
+
+def _offset_us(new: Sighting, old: Sighting) -> float:
+    """How much later the new track's A groups come, within ± one GRI."""
+    at = int(new.active.argmax())
+    near = int(np.abs(old.start_us - new.start_us[at]).argmin())
+    period_us = old.track.period_us
+    offset_us = (
+        new.start_us[at] - old.start_us[near] - (new.group[at] - old.group[near]) * period_us
+    )
+    return float((offset_us + period_us) % (2 * period_us) - period_us)
+
+
+def _together(new: Sighting, old: Sighting) -> bool:
+    """One rate, and on the air at the same time."""
+    if new is old or new.track.gri_us != old.track.gri_us or not len(old.group):
+        return False
+    return bool(np.interp(new.start_us[new.active], old.start_us, old.active).mean() > 0.5)
+
+
+def _is_distinct(new: Sighting, others: list[Sighting]) -> bool:
+    """Not the same pulses again, nor the ringing or the code sidelobes of a known station."""
+    if not new.active.any() or not MIN_GRI_US <= new.track.gri_us <= MAX_GRI_US:
+        return False
+    for old in others:
+        if not _together(new, old):
+            continue
+        offset_us, gri_us = _offset_us(new, old), old.track.gri_us
+        same_code = new.track.code == old.track.code
+        if same_code and -150 < offset_us < 450:
+            return False
+        beside = min(abs(offset_us), gri_us - abs(offset_us)) < _GROUP_US
+        share = 0.03 if same_code and 0 < offset_us < _ECHO_US else 0.15
+        if beside and new.track.level < share * old.track.level:
+            return False
+    return True
+
+
+def _is_echo(new: Sighting, old: Sighting) -> bool:
+    alike = new.track.code == old.track.code and _together(new, old)
+    return alike and 0 < _offset_us(new, old) < _ECHO_US
+
+
+def _continues(new: Sighting, old: Sighting) -> bool:
+    """The same station after a step: alike, and one begins where the other has ended."""
+    return (
+        (new.track.gri_us, new.track.code) == (old.track.gri_us, old.track.code)
+        and 0.5 < new.track.level / old.track.level < 2
+        and _active_us(old)[1] < _active_us(new)[0] + 4 * new.track.gri_us
+    )

@@ -1,0 +1,180 @@
+"""Blind search for stations among all 6000 GRIs, in what the known stations leave unexplained.
+
+A signal that repeats every 2·GRI shows in its autocorrelation, which ranks all GRIs at once.
+The best are folded coherently against both phase codes, and each peak is checked pulse by pulse.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hil.analysis.shape import Array
+from hil.analysis.stretch import MARGIN, SAMPLE_US, Stretch
+from hil.analysis.track import RADIANS_PER_US, Track
+from waveforms.pulse import GRI_STEP_US, MAX_GRI_US, MIN_GRI_US, PHASE_CODES, SLOTS_US, envelope
+
+MAX_CLOCK_ERROR = 60e-6  # at 100 ppm a GRI would pass for its neighbour
+STEP_US = 50.0
+_DECIMATION = round(STEP_US / SAMPLE_US)
+_SLOTS = np.round(SLOTS_US[:8] / STEP_US).astype(np.intp)
+_GRIS_US = np.arange(MIN_GRI_US, MAX_GRI_US + 1, GRI_STEP_US)
+_SHORTLIST = 24
+# Signal-to-noise ratios that noise alone reaches once in 10⁴ stretches, or far more rarely.
+_BLIND, _LIKELY = 32.0, 25.0
+
+_PULSE = envelope(np.arange(40) * SAMPLE_US)
+PULSE_ENERGY = float(_PULSE @ _PULSE)
+
+
+def matched(x: Array) -> Array:
+    """Amplitude of a standard pulse starting at every 50 µs of the stretch proper."""
+    taps = np.zeros((80, 8), np.complex64)
+    for k in range(8):
+        taps[k * _DECIMATION :][:40, k] = _PULSE / PULSE_ENERGY
+    count = (len(x) - 2 * MARGIN) // _DECIMATION
+    rows = x[MARGIN : MARGIN + (count // 8 + 2) * 40].reshape(-1, 40)
+    return np.asarray((rows[:-1] @ taps[:40] + rows[1:] @ taps[40:]).reshape(-1)[:count])
+
+
+def noise_floor(amplitudes: Array) -> float:
+    """Mean noise power, from a low quantile, which pulses hardly move."""
+    power = np.abs(amplitudes[::3]) ** 2
+    return float(np.quantile(power, 0.3) / -np.log(0.7)) if len(power) else 0.0
+
+
+def subdue(left: Array, modelled: Array, noise: float) -> Array:
+    """Mute what is left under strong known pulses, and impulses: both would make ghosts."""
+    power = np.convolve(modelled.real**2 + modelled.imag**2, np.ones(5, np.float32), "same")
+    left = left / (1 + np.float32(0.004 / noise) * power)
+    size = np.abs(left)
+    ceiling = max(float(np.quantile(size[::3], 0.99)), 4 * noise**0.5)
+    return np.asarray(left * (ceiling / np.maximum(size, ceiling)), np.complex64)
+
+
+def _rank(m: Array, scale: float) -> tuple[Array, Array]:
+    """Each GRI's score Σₖ Re(R(2k·GRI)·e^(−jφk)) in standard deviations, and the best φ."""
+    size = min(n for n in (2**k * f for k in range(32) for f in (4, 5, 6)) if n >= 2 * len(m))
+    power = np.abs(np.fft.fft(m, size)) ** 2
+    correlation = np.fft.ihfft(power)[: len(m) + 1].astype(np.complex64)
+    correlation[-1] = 0
+    step = 2 * _GRIS_US * (1 + scale) / STEP_US
+    k = np.arange(1, max(int(0.8 * len(m) / step[0]), 1) + 1)
+    lag = np.minimum((step[:, None] * k + 0.5).astype(np.intp), len(m))
+    turns = np.linspace(-np.pi, np.pi, 2 * len(k) + 8, endpoint=False)
+    waves = np.exp(1j * k[:, None] * turns).astype(np.complex64)
+    basis = np.stack([waves.real, waves.imag], axis=1).reshape(-1, len(turns))
+    sums = correlation[lag].view(np.float32) @ basis
+    best = sums.argmax(axis=1)
+    spread = np.sqrt((len(m) - lag).sum(axis=1) + 1.0)
+    score = sums[np.arange(len(best)), best] / spread
+    return score / (np.median(np.abs(sums[::16] / spread[::16, None])) / 0.6745 + 1e-30), turns[
+        best
+    ]
+
+
+def _fold(m: Array, start_us: float, guess: Track, turns: Array, needed: float) -> Iterator[Track]:
+    """Peaks of the coherent sum over all periods of both codes, at the best of these turns."""
+    period = 2 * guess.period_us / STEP_US
+    half = round(period / 2)
+    width = round(period) + half + _SLOTS[-1] + 1
+    first = np.round(np.arange(-1, len(m) / period) * period).astype(np.intp)
+    padded = np.pad(m, (-first[0], width))
+    rows = sliding_window_view(padded, width)[first - first[0]]
+    folded = np.exp(-1j * turns[:, None] * first * STEP_US).astype(np.complex64) @ rows
+    folded *= np.exp(-1j * turns[:, None] * np.arange(width) * STEP_US)
+    pulses = 8 * len(m) / half
+    for code in ("master", "secondary"):
+        total = np.zeros((len(turns), round(period)), np.complex64)
+        for sign, at in zip(
+            PHASE_CODES[code][:, :8].flat, [*_SLOTS, *(_SLOTS + half)], strict=True
+        ):
+            (np.add if sign > 0 else np.subtract)(total, folded[:, at : at + round(period)], total)
+        power = total.real**2 + total.imag**2
+        best = power.max(axis=0)
+        floor = needed * float(np.median(power[:, ::4])) / np.log(2)
+        for _ in range(8):
+            at = int(best.argmax())
+            if not best[at] > floor:
+                break
+            turn, level = float(turns[power[:, at].argmax()]), float(best[at]) ** 0.5 / pulses
+            yield replace(
+                guess, code=code, origin_us=start_us + at * STEP_US, turn=turn, level=level
+            )
+            best[np.arange(at - 8, at + 9) % len(best)] = 0
+
+
+def _pulse_places(track: Track, start_us: float, length: int) -> tuple[Array, Array]:
+    group = np.arange(-2, int(length * STEP_US / track.period_us) + 1)
+    at = (track.origin_us - start_us + group * track.period_us) / STEP_US
+    return group, np.round(at).astype(np.intp)[:, None] + _SLOTS
+
+
+def _is_station(m: Array, start_us: float, track: Track, needed: float) -> bool:
+    """A station fills its slots and its groups alike; a ghost lives on a few strong hits."""
+    group, at = _pulse_places(track, start_us, len(m))
+    u = m.take(at, mode="clip") * ((at >= 0) & (at < len(m)))
+    u = u * PHASE_CODES[track.code][group % 2, :8] * np.exp(-1j * track.turn * at * STEP_US)
+    known = u != 0
+    if known.sum() < 12:
+        return False
+    u *= np.exp(-1j * np.angle(u.sum()))
+    mean = u.real.sum() / known.sum()
+    limited = u[known] / np.maximum(np.abs(u[known]), 2 * np.median(np.abs(u[known])))
+    if limited.real.mean() ** 2 * len(limited) < 0.8 * needed * limited.var():
+        return False
+    sums = np.concatenate([u.real[group % 2 == parity].sum(axis=0) for parity in (0, 1)])
+    counts = np.concatenate([known[group % 2 == parity].sum(axis=0) for parity in (0, 1)])
+    if (sums > 0.3 * mean * counts).sum() < max(0.68 * (counts > 0).sum(), 9):
+        return False
+    whole, weight = u.sum(axis=1), known.sum(axis=1)
+    together = whole[1:] * whole[:-1].conj()
+    doubt = 3 * np.sqrt((together.imag**2).sum())
+    return bool(together.real.sum() + doubt > 0.5 * mean**2 * (weight[1:] @ weight[:-1]))
+
+
+def search(
+    m: Array, stretch: Stretch, likely_gris_us: Sequence[int], clock: Track | None
+) -> list[Track]:
+    """New stations in matched-filter output m, down to a tenth of the strongest of them.
+
+    `clock` is a known station: the others most likely share its offset of carrier and time.
+    """
+    if len(m) * STEP_US < MIN_GRI_US or not m.any():
+        return []
+    scale, slide = (clock.scale, clock.slide) if clock else (0.0, 0.0)
+    score, phase = _rank(m, scale)
+    peak = score >= np.maximum(np.roll(score, 1), np.roll(score, -1))
+    ranked = np.argsort(-score * peak)[:_SHORTLIST]
+    shortlist = [int(gri) for gri in _GRIS_US[ranked[score[ranked] > 4.2]]]
+    if not clock:
+        shortlist += [int(gri) for gri in _GRIS_US[ranked[:6]]]
+    near = np.arange(-2, 3) * 0.4 * np.pi / (len(m) * STEP_US)
+    found: list[tuple[Track, float]] = []
+    for gri_us in dict.fromkeys([*likely_gris_us, *shortlist]):
+        needed = _LIKELY if gri_us in likely_gris_us else _BLIND
+        clocks = [(clock.turn, scale)] if clock else []
+        if gri_us in shortlist or not clock:
+            # The autocorrelation gives the carrier's offset only up to whole turns a period.
+            angle = phase[(gri_us - MIN_GRI_US) // GRI_STEP_US]
+            for turn in (angle + 2 * np.pi * np.arange(-1, 2)) / (2 * gri_us):
+                tied = -turn / RADIANS_PER_US
+                if abs(tied) < MAX_CLOCK_ERROR:
+                    apart = abs(tied + slide - scale) * len(m) * STEP_US > STEP_US and not clock
+                    clocks += [(turn, tied + slide), *[(turn, scale)] * bool(apart)]
+        for turn, trial in clocks:
+            guess = Track(gri_us, "master", 0.0, trial, turn, 0.0)
+            found += [(t, needed) for t in _fold(m, stretch.start_us, guess, turn + near, needed)]
+    # Energy explained, not level, decides between a station and its ghost at another GRI.
+    found.sort(key=lambda item: -(item[0].level ** 2) / item[0].gri_us)
+    m = m.copy()
+    stations: list[Track] = []
+    for track, needed in found:
+        if stations and track.level < 0.1 * stations[0].level:
+            continue
+        if _is_station(m, stretch.start_us, track, needed):
+            stations.append(track)
+            _, at = _pulse_places(track, stretch.start_us, len(m))
+            m[np.clip(at[..., None] + np.arange(-5, 7), 0, len(m) - 1)] = 0
+    return stations

@@ -1,0 +1,83 @@
+"""Captures made straight from the pulse formula, sharing no code with the synthesizer."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from drivers.base import Block, StreamInfo
+from hil.analysis.measurement import Settings
+from hil.analysis.pipeline import analyze
+
+CODES = {"master": ("++--+-+-+", "+--+++++-"), "secondary": ("+++++--+", "+-+-++--")}
+SLOTS_US = np.array([0, 1000, 2000, 3000, 4000, 5000, 6000, 7000, 9000])
+
+
+@dataclass
+class Sent:
+    """One station's pulses as (groups, slots) arrays, for a test to spoil as it likes."""
+
+    gri_us: int
+    start_us: np.ndarray
+    amplitude: np.ndarray
+    ecd_us: float = 0.0
+
+
+def station(gri_us, delay_us=0.0, code="master", level_db=0.0, pulses=None, until_s=40):
+    signs = np.array([[1.0 if c == "+" else -1.0 for c in row[:pulses]] for row in CODES[code]])
+    group = np.arange(-2 - 2 * (delay_us // (2 * gri_us)), until_s * 1e6 // gri_us + 2).astype(int)
+    start_us = delay_us + group[:, None] * float(gri_us) + SLOTS_US[: signs.shape[1]]
+    return Sent(gri_us, start_us, signs[group % 2] * 10 ** (level_db / 20))
+
+
+@dataclass
+class Capture:
+    samples: np.ndarray
+    info: StreamInfo
+    breaks: tuple = ()
+    faults: list = field(default_factory=list)
+
+    def blocks(self):
+        edges = sorted({*range(0, len(self.samples), 300_000), *self.breaks, len(self.samples)})
+        for low, high in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+            yield Block(self.samples[low:high], after_break=low in self.breaks)
+
+    def measure(self, **settings):
+        return analyze(self, Settings(**settings))
+
+
+def capture(stations, seconds, rate_hz=200e3, *, real=False, pnr_db=30, ppm=0.0, sky=(), seed=0):
+    """`pnr_db`: a 0 dB pulse's peak over the rms noise of a sample. `sky`: (delay µs, dB) pairs."""
+    count, scale = round(seconds * rate_hz), 1 + ppm * 1e-6
+    rng = np.random.default_rng(seed)
+    noise = rng.standard_normal(count if real else 2 * count, np.float32) * 10 ** (-pnr_db / 20)
+    x = noise if real else noise.view(np.complex64) * np.float32(0.5**0.5)
+    for sent in stations:
+        inside = (sent.start_us > -1000) & (sent.start_us < seconds * 1e6) & (sent.amplitude != 0)
+        for delay_us, level_db in ((0, 0), *sky):
+            start_us = sent.start_us[inside][:, None] + delay_us
+            n = np.floor((start_us - 10) * scale * rate_hz / 1e6) + np.arange(int(650e-6 * rate_hz))
+            since_us = n / rate_hz * 1e6 / scale - start_us
+            u = np.maximum(since_us - sent.ecd_us, 0) / 65
+            size = (
+                sent.amplitude[inside][:, None] * 10 ** (level_db / 20) * u**2 * np.exp(2 - 2 * u)
+            )
+            if real:
+                pulse = size * np.sin(0.2 * np.pi * since_us)
+            else:
+                pulse = size * -1j * np.exp(0.2j * np.pi * (since_us - n / rate_hz * 1e6))
+            valid = (n >= 0) & (n < count)
+            np.add.at(x, n[valid].astype(int), pulse[valid].astype(x.dtype))
+    return Capture(x, StreamInfo(rate_hz, 0 if real else 1e5, not real, phase_referenced=True))
+
+
+def true_overlap(stations, pair, width_us=320):
+    """Per cent, by marking every half microsecond of the pair's span."""
+    covered = []
+    for gri_us in (pair.tracked_gri_us, pair.interferer_gri_us):
+        marks = np.zeros(round(pair.span_s * 2e6), bool)
+        for sent in stations:
+            for at in np.round(2 * sent.start_us[sent.amplitude != 0]).astype(int).tolist():
+                if sent.gri_us == gri_us and at + 2 * width_us > 0:
+                    marks[max(at, 0) : at + 2 * width_us] = True
+        covered.append(marks)
+    return 100 * np.count_nonzero(covered[0] & covered[1]) / np.count_nonzero(covered[0])
