@@ -73,7 +73,12 @@ class _Tree:
         if left == 2:
             return self._last_two(chosen, total, need, price)
         bounds = total + self._bounds(left, need, price)
-        for i in _by_bound(bounds, self.limit).tolist():
+        # A floor gives many branches one bound. The middle ones have the most ways to meet it.
+        tied = np.flatnonzero(bounds <= bounds.min(initial=np.inf) + ROUNDING)
+        bounds[tied] = bounds.min(initial=np.inf)
+        order = np.argsort(bounds, kind="stable")
+        order[: len(tied)] = np.roll(tied, len(tied) // 2)
+        for i in order.tolist():
             if bounds[i] >= self.limit:
                 break
             if time.monotonic() > self.deadline:
