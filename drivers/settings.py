@@ -128,8 +128,9 @@ def _describe(detail: Mapping[str, Any], types: list[Any]) -> str:
         return f"needs the key {context['discriminator']}"
     if kind == "union_tag_invalid":
         tags = context["expected_tags"].replace("'", "").split(", ")
-        return f"unknown {context['discriminator']} {context['tag'][:40]!r}; " + suggest(
-            context["tag"], tags
+        return (
+            f"unknown {context['discriminator'].strip(chr(39))} {context['tag'][:40]!r}; "
+            + suggest(context["tag"], tags)
         )
     if kind in ("model_type", "model_attributes_type", "dict_type"):
         wanted = "should be a section of `key: value` lines"
@@ -140,8 +141,8 @@ def _describe(detail: Mapping[str, Any], types: list[Any]) -> str:
     if isinstance(value, dict | list):
         return wanted
     text = f"{wanted}, but is {'empty' if value is None else repr(value)[:60]}"
-    if kind in ("float_parsing", "int_parsing"):
-        return f"{text}; write it with a decimal point and no unit or separators"
+    if kind in ("float_parsing", "int_parsing") and any(map(str.isdigit, str(value))):
+        return f"{text}; write it with no unit and no commas"
     closest = _closest(value, [word for t in types for word in _literals(t)])
     return f"{text}; did you mean '{closest}'?" if closest else text
 
@@ -156,7 +157,8 @@ def _likeliest(problems: list[_Problem], depth: int = 0) -> list[_Problem]:
     for place, members in unions.items():
         tried = [_likeliest(member, depth + 1) for member in members.values()]
         near = [m for m in tried if not (m[0].wrong_kind and m[0].keys == place)]
-        kept += min(near, key=len) if near else [problem for m in tried for problem in m]
+        near.sort(key=len)
+        kept += near[0] if near else [problem for m in tried for problem in m]
     return kept
 
 

@@ -1,4 +1,4 @@
-"""Sample types, and reading them in blocks. Nothing is memory-mapped: mapped pages stay resident."""
+"""Sample types, and reading them in blocks. Not by memory map: mapped pages stay resident."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -58,7 +58,7 @@ class SampleType:
             return raw.view(f"{self.order}{self.kind}{self.bits // 8}")
         padded = np.zeros((len(raw) // 3, 4), np.uint8)
         padded[:, 1:] = raw.reshape(-1, 3)
-        return padded.view("<i4").ravel() >> 8
+        return np.asarray(padded.view("<i4").ravel() >> 8)
 
 
 def read_spans(

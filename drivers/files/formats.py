@@ -39,7 +39,7 @@ def _read(path: Path, options: Options) -> Recording:
         return wav.read(stored, options)
     if head.startswith(b"\x93NUMPY") or suffix == ".npy":
         return arrays.read_npy(stored, options)
-    if ".sigmf" in path.name.lower() and not options.dtype or head[257:262] == b"ustar":
+    if (".sigmf" in path.name.lower() and not options.dtype) or head[257:262] == b"ustar":
         from drivers.files import sigmf_archive  # tarfile and zipfile are slow to import
 
         return sigmf_archive.read(path)

@@ -12,7 +12,8 @@ MIN_LEVELS = 5
 
 def infer_levels(blocks: Iterable[NDArray[Any]]) -> tuple[float | None, float | None]:
     """The step, if the values lie on a grid, and the magnitude at which they pile up, if any."""
-    levels, counts = np.empty(0), np.empty(0)
+    levels: NDArray[Any] = np.empty(0)
+    counts: NDArray[Any] = np.empty(0)
     complete = True
     for block in blocks:
         new, new_counts = np.unique(block[np.isfinite(block)], return_counts=True)

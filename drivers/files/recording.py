@@ -80,3 +80,8 @@ class Recording:
     refusal: str | None = None  # why the file can be described, but not measured
     details: Mapping[str, Any] = field(default_factory=dict)  # for `hil info`
     provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def breaks(self) -> list[int]:
+        """Every sample that does not follow on from the one before."""
+        return sorted({*self.shots, *(gap.sample for gap in self.gaps)})

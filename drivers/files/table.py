@@ -1,1 +1,183 @@
-"""Tables of numbers."""
+"""Oscilloscope CSV exports, and plain tables of time and value."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.errors import InputError
+from drivers.files.binary import truncated
+from drivers.files.recording import Options, Recording, Stored
+from drivers.files.table_header import Header, read_header
+from drivers.files.table_layout import Layout, find_layout
+from drivers.files.table_rows import Rows, line_blocks
+from drivers.files.text import detect_encoding
+from drivers.files.timebase import Times, fit_times, looks_like_time
+
+MAX_BYTES = 2**35
+SCREEN_SAMPLES = 2000
+_IQ_TITLES = (["i", "q"], ["re", "im"], ["real", "imag"])
+
+
+def read(stored: Stored, options: Options) -> Recording:
+    if stored.size > MAX_BYTES:
+        raise InputError(f"{stored.path}: is past the limit of {MAX_BYTES >> 30} GiB for a table")
+    with stored.open() as raw:
+        encoding = detect_encoding(raw.read(2**16))
+        raw.seek(0)
+        with io.TextIOWrapper(raw, encoding, errors="replace") as file:
+            blocks = line_blocks(file, stored.path)
+            head = next(blocks, [])
+            layout = find_layout(head, stored.path)
+            header = read_header(head, layout)
+            rows = Rows(layout, stored.path)
+            first = rows.parse(head[layout.first_line :], layout.first_line)
+            clock, signals = _roles(first, header)
+            line_count = len(head)
+            filler = _Filler(rows, signals)
+            filler.add(first)
+            lines = head
+            for lines in blocks:
+                filler.add(rows.parse(lines, line_count))
+                line_count += len(lines)
+    _check_end(stored, layout, header, lines[-1], filler.seen)
+    start, end = filler.start, filler.end
+    channels = header.channels(signals)
+    names = [channel.name.lower() for channel in channels]
+    wants_iq = names in _IQ_TITLES or (len(names) == 2 and bool(options.center_hz))
+    is_iq = wants_iq and options.channel is None
+    shape = (-1, 1, 2) if is_iq else (-1, len(signals), 1)
+    recording = Recording(
+        "CSV",
+        stored,
+        end - start,
+        (replace(channels[0], name="I/Q"),) if is_iq else channels,
+        is_iq,
+        lambda: (block[:, signals].reshape(shape) for block in rows.read(start, end)),
+        refusal=_refusal(header),
+        details={
+            "instrument": header.text("model"),
+            "header_lines": layout.first_line,
+            "rows_with_time_but_no_value": filler.seen - (end - start),
+        },
+    )
+    if not recording.samples:
+        return recording
+    if recording.samples <= SCREEN_SAMPLES:
+        note = (
+            "so few rows may be the screen and not the memory, at a rate that is not the true one"
+        )
+        recording = replace(recording, notes=(note,))
+    if clock is None:
+        return replace(recording, rate_hz=_stated_rate(header), start_s=header.number("start"))
+    is_index = header.is_index(clock) or (not header.is_time(clock) and _counts(first[:, clock]))
+    unit_s = 1.0 if is_index else header.seconds(clock)
+
+    def times() -> Iterator[NDArray[Any]]:
+        return (block[:, clock] * unit_s for block in rows.read(start, end))
+
+    return _with_time(recording, header, times, is_index)
+
+
+class _Filler:
+    """Stores the rows that have values, and finds the first and last that have them all."""
+
+    def __init__(self, rows: Rows, signals: list[int]) -> None:
+        self._rows, self._signals = rows, signals
+        self.seen = self.start = self.end = 0
+
+    def add(self, block: NDArray[np.float64]) -> None:
+        self.seen += len(block)
+        empty = np.isnan(block[:, self._signals])
+        kept = ~empty.all(axis=1)  # empty is not zero: without its row, the time shows a gap
+        whole = self._rows.count + np.flatnonzero(~empty[kept].any(axis=1))
+        if len(whole):
+            self.start, self.end = self.start if self.end else int(whole[0]), int(whole[-1]) + 1
+        self._rows.append(block[kept])
+
+
+def _roles(first: NDArray[np.float64], header: Header) -> tuple[int | None, list[int]]:
+    """The column of times or indices, if there is one, and those of the signals."""
+    columns = range(first.shape[1])
+    if len(columns) == 1:
+        return None, [0]
+    titled = chain(filter(header.is_time, columns), filter(header.is_index, columns))
+    clock = next(titled, 0 if looks_like_time(first[:, 0]) else None)
+    if clock is None:
+        return None, list(columns)
+    others = [column for column in columns if column != clock]
+    signals = [
+        column
+        for column in others
+        if not (column < clock and _counts(first[:, column]))
+        and not np.array_equal(first[:, column], first[:, clock])  # repeated for each channel
+    ]
+    return clock, signals or others
+
+
+def _counts(values: NDArray[np.float64]) -> bool:
+    """Whole numbers that rise by one, but for a lost row here and there."""
+    whole = len(values) > 1 and np.isfinite(values).all() and (values % 1 == 0).all()
+    return bool(whole and np.median(np.diff(values)) == 1)
+
+
+def _check_end(stored: Stored, layout: Layout, header: Header, last_line: str, rows: int) -> None:
+    cells = layout.split(last_line)
+    if any(cells) and not cells[0].startswith("#") and len(cells) <= layout.columns[-1]:
+        raise truncated(stored.path, f"its last line, {last_line[:40]!r}, is cut short")
+    stated = header.count("count") * max(header.count("segments"), 1)
+    if rows < stated:
+        raise truncated(
+            stored.path,
+            f"its header states {stated} rows and it has {rows}",
+            "save it again (a spreadsheet cuts long files), or correct the count in the header",
+        )
+
+
+def _refusal(header: Header) -> str | None:
+    if "iq" in header.facts:
+        return "holds spectrum-view I/Q data, not a voltage record; save the analog channel"
+    if (header.text("mode") or "").upper() in ("ENV", "ENVELOPE"):
+        return "holds minima and maxima, not samples; capture again in Sample mode"
+    return None
+
+
+def _stated_rate(header: Header) -> float | None:
+    interval_s, rate_hz = header.number("interval") or 0, header.number("rate") or 0
+    if interval_s > 1e-30:
+        return float(f"{1 / interval_s:.15g}")
+    return rate_hz if rate_hz > 1e-30 else None
+
+
+def _with_time(recording: Recording, header: Header, times: Times, is_index: bool) -> Recording:
+    # Keysight states only the length of a segment, LeCroy their number too.
+    length = header.count("points") or (header.count("count") if header.count("segments") else 0)
+    shots = range(length, recording.samples, length) if length > 15 else range(0)
+    base = fit_times(times, recording.stored.path, len(shots))
+    stated_hz, notes = _stated_rate(header), recording.notes
+    rate_hz: float | None = base.rate_hz
+    start_s: float | None = base.start_s
+    if is_index:
+        origin_s = header.number("start")
+        rate_hz = stated_hz and stated_hz * base.rate_hz
+        start_s = None if origin_s is None or not stated_hz else origin_s + base.start_s / stated_hz
+    elif stated_hz:
+        drift = abs(stated_hz / base.rate_hz - 1) * recording.samples / (len(shots) + 1)
+        if drift <= max(2 * base.worst_error_samples, 0.01):
+            rate_hz = stated_hz
+        elif abs(stated_hz / base.rate_hz - 1) > 1e-6:
+            note = f"the header says {stated_hz:.9g} samples a second; taking the times of the rows"
+            notes = (*notes, note)
+    return replace(
+        recording,
+        rate_hz=rate_hz,
+        start_s=start_s,
+        shots=tuple(shots),
+        gaps=tuple(jump for jump in base.jumps if jump.sample not in shots),
+        notes=notes,
+        details={**recording.details, "worst_time_error_in_samples": base.worst_error_samples},
+    )

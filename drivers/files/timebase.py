@@ -40,7 +40,7 @@ def fit_times(times: Times, path: Path, segments: int = 1) -> Timebase:
     last, start = first[:0], 0
     for block in times():
         joined = np.concatenate([last, _finite(block, path)])
-        places, coarseness = _find_jumps(joined, rough)
+        places, coarseness = _find_jumps(joined, rough, is_coarse=rounding > 0)
         rounding = max(rounding, coarseness)
         if len(jumps) + len(places) > MAX_JUMPS + segments:
             raise _uneven(path, start + places[0])
@@ -93,7 +93,9 @@ def _rough_interval(times: NDArray[np.float64], path: Path) -> float:
     return float(steps[steps <= 2.01 * (np.median(steps) or np.inf)].mean())
 
 
-def _find_jumps(times: NDArray[np.float64], interval: float) -> tuple[NDArray[np.intp], float]:
+def _find_jumps(
+    times: NDArray[np.float64], interval: float, is_coarse: bool
+) -> tuple[NDArray[np.intp], float]:
     """Rows whose step is wrong by more than rounding explains, and the largest rounding seen."""
     steps = np.diff(times)
     odd = np.flatnonzero(np.abs(steps - interval) > interval / 2)
@@ -103,12 +105,11 @@ def _find_jumps(times: NDArray[np.float64], interval: float) -> tuple[NDArray[np
     on_digit = (np.abs(pair / digit - np.round(pair / digit)) < 1e-4).all(axis=0)
     # Times whose last digit is the interval itself are exact: a double step is a lost row.
     printed = on_digit & (np.abs(digit / interval - 1) > 0.02) & (steps[odd] < 2.5 * digit)
-    printed &= (steps[odd] >= 0) & (digit < np.abs(pair).max(axis=0) / 50)
-    single = (error < np.abs(pair[0]) * 2.0**-22) & (steps[odd] >= 0) & (np.abs(pair[0]) < 1e4)
-    explained = printed | single
-    return odd[~explained] + 1, float(
-        steps[odd][explained].max(initial=0) + error[explained].max(initial=0)
-    )
+    single_precision = (error < np.abs(pair[0]) * 2.0**-22) & (np.abs(pair[0]) < 1e4)
+    explained = (printed | single_precision) & (steps[odd] >= 0)
+    if explained.sum() < 8 and not is_coarse:  # rounding is never rare
+        return odd + 1, 0.0
+    return odd[~explained] + 1, 2 * float(error[explained].max(initial=0))
 
 
 def _simplest_rate(interval: float, uncertainty: float) -> float:

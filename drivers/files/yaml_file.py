@@ -69,7 +69,8 @@ def parse_yaml(text: str, path: str | PathLike[str]) -> Any:
 
 def _plain_spaces(text: str, path: str | PathLike[str]) -> str:
     """Indent with spaces where an editor put tabs, or a web page no-break spaces."""
-    lines, first_use = [], {}
+    lines = []
+    first_use: dict[str, int] = {}
     for number, line in enumerate(text.replace("\xa0", " ").split("\n"), 1):
         body = line.lstrip(" \t")
         indent = line[: len(line) - len(body)]
