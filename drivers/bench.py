@@ -1,6 +1,6 @@
 """The `bench:` section, and the opening of the instruments that it names."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Self
@@ -79,7 +79,7 @@ class Bench:
 
     @property
     def sender(self) -> Transmitter | None:
-        """Who plays the caller's samples, in the form of its `info`; None if a real station does."""
+        """Plays the caller's samples, in the form of its `info`; None if a real station sends."""
         return self.transmitter or self.station
 
     @property
@@ -107,8 +107,13 @@ class Bench:
 
 
 @contextmanager
-def open_bench(settings: BenchSettings, seed: int = 0) -> Iterator[Bench]:
-    """Open both ends, with whatever simulates them. The transmitter is always closed, and first."""
+def open_bench(
+    settings: BenchSettings, seed: int = 0, progress: Callable[[int, int, int], None] | None = None
+) -> Iterator[Bench]:
+    """Open both ends, with whatever simulates them. The transmitter is always closed, and first.
+
+    `progress(shot, points_done, points)` follows the transfer of a scope's records.
+    """
     from drivers.sim.cable import Cable
     from drivers.sim.ideal import SimReceiver, SimTransmitter
 
@@ -121,7 +126,10 @@ def open_bench(settings: BenchSettings, seed: int = 0) -> Iterator[Bench]:
         if isinstance(receiving, ScopeSettings):
             from drivers.scope.rig import open_scope
 
-            receiver = stack.enter_context(open_scope(receiving, cable=cable))
+            scope = open_scope(
+                receiving, cable=cable, transmitting=bool(sending), progress=progress
+            )
+            receiver = stack.enter_context(scope)
         radio_out = sending if isinstance(sending, UsrpTransmitterSettings) else None
         radio_in = receiving if isinstance(receiving, UsrpReceiverSettings) else None
         if radio_out or radio_in:

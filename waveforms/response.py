@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 Samples = NDArray[Any]
 Response = Callable[[NDArray[np.float64]], NDArray[Any]]  # complex gain at each RF frequency
 
-_FLAT = 0.4  # of the rate; beyond it a response fades out, which keeps its filter short
+FLAT_SHARE = 0.4  # of the rate; beyond it a response fades out, which keeps its filter short
 _FADE_TAPS = 48
 
 
@@ -69,7 +69,7 @@ class ResponseFilter:
         self._after = math.ceil(after_s * rate_hz) + _FADE_TAPS
         self._size = 1 << max(11, (4 * (self._before + self._after)).bit_length())
         share = np.fft.fftfreq(self._size) if is_complex else np.fft.rfftfreq(self._size)
-        edge = np.clip((np.abs(share) - _FLAT) / (0.5 - _FLAT), 0, 1)
+        edge = np.clip((np.abs(share) - FLAT_SHARE) / (0.5 - FLAT_SHARE), 0, 1)
         fade = 1 - edge + np.sin(2 * np.pi * edge) / (2 * np.pi)
         gain = response(center_hz + share * rate_hz) * fade
         taps = np.fft.ifft(gain) if is_complex else np.fft.irfft(gain)

@@ -118,8 +118,8 @@ class SimSettings(StrictModel):
 
     @model_validator(mode="after")
     def _holds_the_carrier(self) -> Self:
-        if self.samples == "real" and self.rate_hz < 250e3:
-            raise ValueError("real samples need a rate_hz of 250000 or more")
+        if self.samples == "real" and self.rate_hz < 300e3:
+            raise ValueError("real samples need a rate_hz of 300000 or more")
         if self.samples == "complex" and abs(self.center_hz - 100e3) > 0.3 * self.rate_hz:
             raise ValueError("center_hz must lie within 0.3 of rate_hz from the 100 kHz carrier")
         return self

@@ -1,0 +1,1 @@
+"""Measures, stores and applies the delay, gain, response and clock offset of a bench."""

@@ -1,0 +1,138 @@
+"""Applies a calibration to a stream of samples."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from calibration.comb import PERIOD_S
+from calibration.identity import check_age, check_bench, check_form
+from calibration.inverse import MAX_BOOST_DB, inverse, uncertainty
+from calibration.record import Calibration, load
+from drivers.base import Block, Fault, Samples, Source, StreamInfo
+from drivers.bench import Bench
+from waveforms.pulse import CARRIER_HZ
+from waveforms.response import FLAT_SHARE, ResponseFilter
+
+
+class Correction:
+    """Takes a bench's delay, gain and response out of its samples. The clock offset stays in."""
+
+    def __init__(
+        self, calibration: Calibration, name: str = "the calibration", *, receive_only: bool = False
+    ) -> None:
+        """`receive_only`: the transmitter that sounded the bench is no longer in the path."""
+        self.calibration, self.name = calibration, name
+        self.uncertainty = uncertainty(calibration)
+        self.warnings = check_age(calibration, name)
+        self.delay_us = calibration.delay_us.value if calibration.delay_us else 0.0
+        self.gain = 10 ** (calibration.gain_db.value / 20)
+        self.unit = (calibration.receiver if receive_only else calibration.transmitter).unit
+        if receive_only and calibration.transmitter.model != "ideal":
+            self.delay_us, self.gain = 0.0, 1.0
+            self.uncertainty = replace(self.uncertainty, delay_ns=None)
+            self.warnings.append(
+                f"{name} includes the {calibration.transmitter.model} that sounded the bench: its "
+                "delay and gain are not applied, and that transmitter's response is taken as flat"
+            )
+        if self.uncertainty.amplitude_db > 1:
+            self.warnings.append(
+                f"{name} corrects parts of 80 to 120 kHz only to {self.uncertainty.amplitude_db:.1f}"
+                f" dB: the bench is noisy there, or over {MAX_BOOST_DB:g} dB down"
+            )
+
+    @property
+    def citation(self) -> dict[str, Any]:
+        """For a result's provenance: all but the response table."""
+        record = self.calibration.model_dump(mode="json", exclude={"response"})
+        return {"file": self.name, **record, "warnings": list(self.warnings)}
+
+    def apply(self, source: Source) -> Source:
+        """Each unbroken part comes out shorter by the delay, which is cut from its start."""
+        return _Corrected(source, self)
+
+    def stream(self, blocks: Iterator[Samples], info: StreamInfo) -> Iterator[Samples]:
+        """One unbroken part. Whole samples of delay are dropped, and the filter does the rest."""
+        whole = round(self.delay_us * 1e-6 * info.rate_hz)
+        whole_s = whole / info.rate_hz
+        rest_s = self.delay_us * 1e-6 - whole_s
+        scale = np.exp(2j * np.pi * info.center_hz * whole_s) / self.gain
+        corrected = ResponseFilter(
+            lambda hz: scale * inverse(self.calibration, hz) * np.exp(2j * np.pi * hz * rest_s),
+            info.rate_hz,
+            info.center_hz,
+            info.is_complex,
+            before_s=PERIOD_S / 2,
+            after_s=PERIOD_S / 2,
+        ).stream(blocks)
+        if whole < 0:
+            yield np.zeros(-whole, np.complex64 if info.is_complex else np.float32)
+        for samples in corrected:
+            if whole < len(samples):
+                yield samples[max(whole, 0) :]
+            whole -= len(samples)
+
+
+def for_bench(bench: Bench) -> Correction | None:
+    """The correction that the bench's settings name, once it is known to be this bench's."""
+    path = bench.settings.calibration
+    if path is None:
+        return None
+    calibration = load(path)
+    warnings = check_bench(calibration, bench, path)
+    if bench.settings.receiver.kind != "scope":
+        check_form(calibration, bench.receiver.info, path)
+    correction = Correction(calibration, path, receive_only=bench.transmitter is None)
+    correction.warnings += warnings
+    return correction
+
+
+class _Corrected:
+    def __init__(self, source: Source, correction: Correction) -> None:
+        self._source, self._correction = source, correction
+        self._clipped_s: float | None = None
+
+    @property
+    def info(self) -> StreamInfo:
+        """Filtered samples no longer rest on the rails, so clipping is reported as a fault."""
+        info = self._source.info
+        bandwidth_hz, flat_hz = info.bandwidth_hz, FLAT_SHARE * info.rate_hz
+        if info.is_complex or flat_hz < 2 * CARRIER_HZ:
+            flat_hz -= 0 if info.is_complex else CARRIER_HZ
+            bandwidth_hz = min(bandwidth_hz or math.inf, 2 * flat_hz)
+        step = info.step and info.step / self._correction.gain
+        unit = self._correction.unit
+        return replace(info, unit=unit, full_scale=None, step=step, bandwidth_hz=bandwidth_hz)
+
+    @property
+    def faults(self) -> Sequence[Fault]:
+        faults = list(self._source.faults)
+        if self._clipped_s is not None and all(fault.kind != "clipping" for fault in faults):
+            faults.append(Fault("clipping", self._clipped_s, "the samples reach full scale"))
+        return faults
+
+    def blocks(self) -> Iterator[Block]:
+        for breaks, part in groupby(self._counted(), key=lambda item: item[0]):
+            info = self._source.info
+            check_form(self._correction.calibration, info, self._correction.name)
+            corrected = self._correction.stream((samples for _, samples in part), info)
+            for index, samples in enumerate(corrected):
+                yield Block(samples, after_break=breaks > 0 and index == 0)
+
+    def _counted(self) -> Iterator[tuple[int, Samples]]:
+        """The source's samples, each block with the number of breaks so far."""
+        breaks = count = 0
+        for block in self._source.blocks():
+            info, samples = self._source.info, block.samples
+            if info.full_scale and self._clipped_s is None and len(samples):
+                over = np.maximum(np.abs(samples.real), np.abs(samples.imag)) >= (
+                    info.full_scale - (info.step or 0)
+                )
+                if over.any():
+                    self._clipped_s = (count + int(over.argmax())) / info.rate_hz
+            breaks += block.after_break
+            count += len(samples)
+            yield breaks, samples

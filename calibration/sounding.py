@@ -1,0 +1,101 @@
+"""Sounds an open bench: plays the comb through it, and records what the bench does to it."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+import numpy as np
+
+from calibration.comb import MAX_REACH_HZ, PERIOD_S, RATE_HZ, Comb
+from calibration.estimate import MIN_DURATION_S, estimate
+from calibration.identity import describe
+from calibration.record import BAND_HZ, Calibration, Estimate
+from drivers.base import Samples, Source
+from drivers.bench import Bench
+from drivers.errors import InputError, InstrumentError
+from drivers.scope.settings import ScopeSettings
+from waveforms.pulse import CARRIER_HZ
+from waveforms.resample import Downconverter, room_hz
+
+DURATION_S = 10.0
+MAX_DURATION_S = 60.0
+LEVEL = 0.7  # of the transmitter's level limit; the first edge overshoots
+
+
+def calibrate(
+    bench: Bench, duration_s: float | None = None, progress: Callable[[float], None] | None = None
+) -> Calibration:
+    """`progress` is told the seconds received so far."""
+    sender, receiver = bench.sender, bench.receiver
+    if sender is None:
+        raise InputError(
+            "a calibration needs a transmitter to sound the bench; add one to the bench section "
+            "and cable it to the receiver in place of the station"
+        )
+    if duration_s is None:  # a scope's rate depends on the length of its record
+        record_s = getattr(bench.settings.receiver, "record_s", 0.0)
+        duration_s = min(max(DURATION_S, record_s), MAX_DURATION_S)
+    if not MIN_DURATION_S <= duration_s <= MAX_DURATION_S:
+        raise InputError(f"the duration must be from {MIN_DURATION_S} to {MAX_DURATION_S:g} s")
+    forms = [(i.rate_hz, i.center_hz, i.is_complex) for i in (sender.info, receiver.info)]
+    reach_hz = min(MAX_REACH_HZ, 0.68 * min(room_hz(*form) for form in forms))
+    if reach_hz < BAND_HZ[1] - CARRIER_HZ + 2 / PERIOD_S:
+        raise InputError("the bench's samples are too narrow for 80 to 120 kHz; raise rate_hz")
+
+    peak = LEVEL * (sender.info.full_scale or 1.0)
+    comb = Comb.design(reach_hz, peak)
+    bench.start(duration_s, comb.blocks(sender.info), peak)
+    try:
+        z, start_s = _record(receiver, progress)
+    finally:
+        sender.close()
+    if faults := bench.faults:
+        raise InstrumentError(
+            f"the sounding was spoilt by {faults[0].kind} at {faults[0].at_s:.3f} s "
+            f"({faults[0].detail}); cure that and calibrate again"
+        )
+
+    found = estimate(z, comb)
+    delay_us = None
+    if start_s is not None and start_s < PERIOD_S / 4 and _epoch_is_the_start(bench):
+        start_us = start_s * 1e6 / (1 + found.clock_ppm.value * 1e-6)
+        delay_us = Estimate(
+            value=found.delay_us.value + start_us, uncertainty=found.delay_us.uncertainty
+        )
+    return Calibration(
+        format=1,
+        created=datetime.now(UTC).replace(microsecond=0),
+        transmitter=describe(sender.instrument, sender.info, bench.settings.transmitter),
+        receiver=describe(receiver.instrument, receiver.info, bench.settings.receiver),
+        duration_s=round(found.duration_s, 3),
+        delay_us=delay_us,
+        gain_db=found.gain_db,
+        clock_ppm=found.clock_ppm,
+        noise_floor_db=found.noise_floor_db,
+        response=found.response,
+    )
+
+
+def _epoch_is_the_start(bench: Bench) -> bool:
+    """A scope's PPS input says nothing of when the transmitter began."""
+    receiver = bench.settings.receiver
+    return receiver.trigger.marks_start if isinstance(receiver, ScopeSettings) else True
+
+
+def _record(
+    source: Source, progress: Callable[[float], None] | None
+) -> tuple[Samples, float | None]:
+    """The first unbroken part as baseband, and its start after the epoch."""
+    pieces = [np.zeros(0, np.complex64)]
+    down, start_s, count = None, None, 0
+    for block in source.blocks():
+        info = source.info
+        if down is None:
+            down = Downconverter(info.rate_hz, info.center_hz, info.is_complex, RATE_HZ)
+            start_s = info.start_s
+        elif block.after_break:
+            break
+        pieces.append(down.process(block.samples))
+        count += len(block.samples)
+        if progress:
+            progress(count / info.rate_hz)
+    return np.concatenate(pieces), start_s

@@ -1,0 +1,105 @@
+"""`hil calibrate`: sound a bench, and store what it does to a signal."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli import output
+
+if TYPE_CHECKING:
+    from calibration.correction import Correction
+    from calibration.record import Estimate
+    from drivers.bench import BenchSettings
+
+
+def command(
+    config: Annotated[
+        str, typer.Argument(metavar="CONFIG", help="A config or a bench: a file or a bundled name.")
+    ],
+    out: Annotated[
+        Path, typer.Option("--out", metavar="FILE", help="The calibration file (JSON).")
+    ],
+    duration_s: Annotated[
+        float | None,
+        typer.Option(
+            "--duration", metavar="S", help="Seconds of sounding, 0.2 to 60. Default: 10."
+        ),
+    ] = None,
+    force: output.ForceOption = False,
+    as_json: output.JsonOption = False,
+) -> None:
+    """Measure a bench's delay, gain, response, clock offset and noise floor. This transmits."""
+    from calibration.correction import Correction
+    from calibration.sounding import DURATION_S, calibrate
+    from drivers.bench import open_bench
+    from hil.outputs import refuse_overwrite, write_text
+
+    settings, seed = _load(config)
+    refuse_overwrite(out, force)
+    with (
+        open_bench(settings, seed) as bench,
+        output.progress_bar("Sounding", duration_s or DURATION_S) as progress,
+    ):
+        calibration = calibrate(bench, duration_s, progress)
+    write_text(out, calibration.model_dump_json(indent=2) + "\n")
+
+    correction = Correction(calibration, str(out))
+    for warning in correction.warnings:
+        output.warn(warning)
+    if calibration.delay_us is None:
+        output.warn(
+            "the delay is not calibrated, because the two ends share no time: give two radios one "
+            "10 MHz and PPS, or a scope an external trigger with `marks_start: true`"
+        )
+    if as_json:
+        output.print_json(calibration)
+        return
+    title = f"Calibration of {'a simulated' if settings.simulated else 'the'} bench"
+    output.print_table(title, ("Quantity", "Value (95 % interval)"), _rows(correction), left=2)
+    print(f"Wrote {out}. To apply it, name it as `calibration:` in the bench section.")
+
+
+def _load(name: str) -> tuple["BenchSettings", int]:
+    """The bench of a config, or a bench on its own, and the seed."""
+    from drivers.bench import BenchSettings
+    from drivers.files.yaml_file import load_yaml
+    from hil.config import bundled, find, load_bench, load_config
+
+    path = find(name, "benches" if name in bundled("benches").keys() - bundled().keys() else "")
+    data = load_yaml(path)
+    if isinstance(data, dict) and data.keys() & BenchSettings.model_fields.keys():
+        return load_bench(path), 0
+    config = load_config(path)
+    return config.bench, config.seed
+
+
+def _rows(correction: "Correction") -> list[tuple[str, str]]:
+    from calibration.record import BAND_HZ
+
+    found, left = correction.calibration, correction.uncertainty
+    band = [point for point in found.response if BAND_HZ[0] <= point.frequency_hz <= BAND_HZ[1]]
+    levels, phases = [p.amplitude_db for p in band], [p.phase_deg for p in band]
+    level_spread_db = max(point.amplitude_uncertainty_db for point in band)
+    return [
+        ("Delay", _text(found.delay_us, "µs") if found.delay_us else "not measured"),
+        ("Gain at 100 kHz", _text(found.gain_db, "dB")),
+        (
+            "Amplitude, 80 to 120 kHz",
+            f"{min(levels):+.2f} to {max(levels):+.2f} ± {level_spread_db:.2f} dB",
+        ),
+        (
+            "Phase, 80 to 120 kHz",
+            f"{min(phases):+.2f} to {max(phases):+.2f} ± {left.phase_deg:.2f}°",
+        ),
+        ("Clock offset", _text(found.clock_ppm, "ppm")),
+        ("Noise floor", _text(found.noise_floor_db, f"dB re 1 {found.receiver.unit}²/Hz")),
+        ("Corrected pulse", f"shape ± {100 * left.shape:.2f} %, ECD ± {left.ecd_us:.3f} µs"),
+    ]
+
+
+def _text(estimate: "Estimate", unit: str) -> str:
+    """To the uncertainty's second digit."""
+    digits = max(1 - math.floor(math.log10(estimate.uncertainty)), 0)
+    return f"{estimate.value:z.{digits}f} ± {estimate.uncertainty:.{digits}f} {unit}"
