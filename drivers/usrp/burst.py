@@ -1,4 +1,4 @@
-"""One timed, unbroken burst: a thread fills a bounded queue, and another empties it to the radio."""
+"""One timed, unbroken burst: one thread fills a bounded queue, and another sends from it."""
 
 import math
 import queue

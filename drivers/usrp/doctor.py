@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from drivers.sim.cable import Cable
 
 LISTEN_S = 0.5  # five of the longest GRI
-BUSY_LEVEL = 0.01  # of an input that should be quiet
+BUSY_LEVEL = 0.05  # of an input that should be quiet
 WEAK_LEVEL = 100 * WIRE_STEP  # of an input that should hold a station
 STRONG_LEVEL = 0.7
 

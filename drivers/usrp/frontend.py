@@ -83,7 +83,7 @@ class Frontend:
         """UHD moves a rate to a neighbour with at most a log line, so the answer is what counts."""
         self._call("set_{}_rate", rate_hz, 0)
         actual_hz = self._call("get_{}_rate", 0)
-        divisor = int(round(self.radio.clock_hz / actual_hz))
+        divisor: int = round(self.radio.clock_hz / actual_hz)
         if abs(actual_hz / rate_hz - 1) > 0.2 or abs(divisor * actual_hz - self.radio.clock_hz) > 1:
             raise SetupError(
                 f"the {self.radio} runs at {actual_hz:.10g} S/s when asked for {rate_hz:.10g}",

@@ -31,7 +31,7 @@ class SimulatedUsrp(StrictModel):
 
     model: Literal["N210", "X310"] = "N210"
     board: Literal["lf", "basic", "unknown"] = "lf"
-    connected: list[Literal["10mhz", "pps", "gpsdo", "mimo"]] = ["10mhz", "pps", "mimo"]
+    connected: tuple[Literal["10mhz", "pps", "gpsdo", "mimo"], ...] = ("10mhz", "pps", "mimo")
     faults: list[SimulatedFault] = Field(default=[], max_length=1000)
 
 
@@ -63,6 +63,11 @@ class UsrpSettings(StrictModel):
                     f"choose from {', '.join(self.FAULTS)}"
                 )
         return self
+
+    @field_validator("simulate", mode="before")
+    @classmethod
+    def _true_is_the_default_stand_in(cls, value: object) -> object:
+        return ({} if value else None) if isinstance(value, bool) else value
 
     @field_validator("address", mode="before")
     @classmethod

@@ -43,7 +43,7 @@ class Timebase:
         return {radio: now + start_ns - now_ns[first] for radio, now in now_ns.items()}
 
     def slack_s(self, at_s: float) -> float:
-        """How far the receiver's clock may be from the transmitter's, cable and filters included."""
+        """How far the two ends' clocks may differ, with the delay of cable and filters."""
         return 1e-3 if self.shared else READS_AGREE_NS / NS + 10e-6 * at_s
 
     def _align_to_pps(self) -> None:

@@ -133,7 +133,7 @@ class RxStreamer:
         return np.asarray(volts * path.coupling * np.conj(path.oscillator(self._count, count)))
 
     def _connect(self) -> _Line:
-        """The cable's time runs from a radio's burst; another source is taken to start on the PPS."""
+        """The cable's time runs from a radio's burst; any other source starts on the PPS."""
         zero_ns, self._world.burst_ns = self._world.burst_ns, None
         self._heard_burst = zero_ns is not None
         if zero_ns is None:

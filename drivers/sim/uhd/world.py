@@ -50,7 +50,8 @@ class Path:
         """Its phase starts afresh with each stream."""
         if not self.tuned_hz:
             return 1.0
-        return np.exp(2j * np.pi * self.tuned_hz / self.rate_hz * np.arange(first, first + count))
+        turns = self.tuned_hz / self.rate_hz * np.arange(first, first + count)
+        return np.asarray(np.exp(2j * np.pi * turns))
 
     @property
     def coupling(self) -> complex:

@@ -1,6 +1,10 @@
+import os
+
 import pytest
 
+from drivers.errors import InstrumentError
 from drivers.usrp import radio, stream
+from drivers.usrp.binding import is_real, load_uhd
 
 
 @pytest.fixture
@@ -9,3 +13,21 @@ def impatient(monkeypatch):
     monkeypatch.setattr(radio, "POLL_S", 0.1)
     monkeypatch.setattr(radio, "time", type("Time", (), {"sleep": staticmethod(lambda s: None)}))
     monkeypatch.setattr(stream, "PATIENCE_S", 1.0)
+
+
+@pytest.fixture(scope="session")
+def unavailable():
+    """Skips, except where CI has promised the real binding."""
+    return pytest.fail if os.environ.get("HIL_REQUIRE_UHD") else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def real_uhd(unavailable):
+    """For its classes alone: open a device only in a process without a network."""
+    try:
+        uhd = load_uhd()
+    except InstrumentError:
+        uhd = None
+    if not is_real(uhd):
+        unavailable("needs UHD's own binding; `make hardware` builds an environment with it")
+    return uhd

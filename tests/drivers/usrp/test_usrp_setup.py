@@ -94,7 +94,7 @@ def test_each_family_is_put_into_real_mode_on_the_wired_connector(model, slot, c
 @pytest.mark.parametrize("board", ["basic", "unknown"])
 def test_only_lf_boards_are_accepted(model, board):
     hardware = {"model": model, "board": board}
-    with pytest.raises(InstrumentError, match="has no LFTX in slot A.*Fit an LFTX"):
+    with pytest.raises(InstrumentError, match=r"has no LFTX in slot A.*Fit an LFTX"):
         capture(tx(hardware), rx())
     with pytest.raises(InstrumentError, match="has no LFRX in slot A"):
         capture(None, rx(hardware))
@@ -124,7 +124,9 @@ def test_an_n210_has_one_slot():
 
 
 def test_a_missing_radio_is_named_with_what_to_check():
-    with pytest.raises(SetupError, match="cannot open the USRP at 127.0.0.1.*No devices") as caught:
+    with pytest.raises(
+        SetupError, match=r"cannot open the USRP at 127.0.0.1.*No devices"
+    ) as caught:
         capture(None, rx(), tamper=lambda uhd: uhd.radios.clear())
     assert "subnet" in pickle.loads(pickle.dumps(caught.value)).fix
 
@@ -213,7 +215,7 @@ def test_a_gpsdo_without_a_fix_is_refused():
             name, name != "gps_locked", "locked", "unlocked"
         )
 
-    with pytest.raises(InstrumentError, match="gps_locked is false.*clear sky"):
+    with pytest.raises(InstrumentError, match=r"gps_locked is false.*clear sky"):
         capture(None, rx({"connected": ["gpsdo"]}, reference="gpsdo"), tamper=tamper)
 
 

@@ -220,7 +220,7 @@ def test_a_receiver_that_goes_away_keeps_its_capture_and_stops_the_transmitter()
 
 @pytest.mark.usefixtures("impatient")
 def test_a_receiver_that_never_delivers_is_an_instrument_error():
-    with pytest.raises(InstrumentError, match="captured nothing.*no samples came"):
+    with pytest.raises(InstrumentError, match=r"captured nothing.*no samples came"):
         capture(None, rx(faulty("disconnect")))
 
 
