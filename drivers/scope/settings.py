@@ -9,6 +9,7 @@ from drivers.settings import StrictModel
 
 # Below this the band's image, or the pulse's skirts, fold onto 80 to 120 kHz.
 MIN_RATE_HZ = 400e3
+MIN_RECORD_S = 0.1  # longer than any GRI, and long enough for the scope to be seen acquiring
 
 Channel = Annotated[int, Field(ge=1, le=8)]
 Volts = Annotated[float, Field(ge=-1000, le=1000)]
@@ -60,7 +61,14 @@ class SimulatedScope(StrictModel):
     model: SimulatedModel = "keysight"
     faults: list[SimulatedFault] = Field(default=[], max_length=100)
     from_shot: Annotated[int, Field(ge=1)] = 1  # the first shot that the faults spoil
+    memory_points: Annotated[int, Field(ge=100_000)] | None = None  # less than the model's own
     pps_at_s: Annotated[float, Field(ge=0, lt=1)] = 0.0  # PPS edges, after the signal's time zero
+
+    @model_validator(mode="after")
+    def _holes_are_keysights(self) -> Self:
+        if "holes" in self.faults and self.model != "keysight":
+            raise ValueError("only the keysight model has a code for `holes`")
+        return self
 
 
 class Trigger(StrictModel):
@@ -94,8 +102,9 @@ class ScopeSettings(StrictModel):
     range_v: Range = 1.0  # from the centre of the screen to its top
     probe: Annotated[float, Field(ge=1e-3, le=1e4)] = 1.0  # attenuation: 10 for a 10:1 probe
     rate_hz: Annotated[float, Field(ge=MIN_RATE_HZ, le=1e9)] = 1e6  # the least that will do
-    record_s: Annotated[float, Field(ge=1e-3, le=1000)] = 2.0  # a shot, if the memory holds it
+    record_s: Annotated[float, Field(ge=MIN_RECORD_S, le=1000)] = 2.0  # a shot, if the memory holds it
     shots: Annotated[int, Field(ge=1, le=1000)] = 1
+    high_resolution: bool = False  # average over each sample: less noise, a slight droop
     trigger: Trigger = Trigger()
     pps: PpsInput | None = None
     timeout_s: Timeout = 10.0  # for one reply, or one piece of a record
@@ -124,6 +133,8 @@ class ScopeSettings(StrictModel):
             raise ValueError(f"channel {self.channel} cannot hold both the signal and the PPS")
         if self.trigger.source == "pps" and not self.pps:
             raise ValueError("a trigger on the PPS needs a `pps:` section that names its channel")
+        if self.pps and self.trigger.marks_start:
+            raise ValueError("a capture has one epoch: remove `pps` or `trigger.marks_start`")
         if self.trigger.source != "external" and abs(self.trigger_level_v) >= (
             self.pps.range_v if self.pps and self.trigger.source == "pps" else self.range_v
         ):

@@ -1,0 +1,243 @@
+"""The one capture procedure: set up, arm, wait, check the record, transfer it."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from drivers.base import Block, Fault, Instrument, StreamInfo
+from drivers.errors import InputError, InstrumentError
+from drivers.scope.dialects import identify
+from drivers.scope.dialects.base import Plan, State
+from drivers.scope.link import Link
+from drivers.scope.pps import first_edge_s
+from drivers.scope.record import Codes, Record, Refusal, checked_rate_hz, require_rate
+from drivers.scope.settings import ScopeSettings
+
+Progress = Callable[[int, int, int], None]  # the shot (from 1), points transferred, points in all
+
+POLL_S = 0.005
+STALE_STOP_S = 2.0  # how long after arming a scope may go on saying that it is stopped
+BLOCK_POINTS = 1 << 18
+
+
+class ScopeReceiver:
+    """Real RF in volts, in `settings.shots` shots.
+
+    A later shot begins with a break that is no fault, and only when the one before has been
+    transferred, so the transmitter must play until it is closed. `info.start_s` holds for the
+    first shot. With `transmitting`, the signal starts after `arm`, so the first shot leaves out
+    what came before its trigger.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        settings: ScopeSettings,
+        *,
+        transmitting: bool = True,
+        progress: Progress | None = None,
+    ) -> None:
+        dialect, self._identity = identify(link.identity)
+        self._scope = dialect(link, settings, self._identity[1])
+        if settings.high_resolution and not dialect.has_high_resolution:
+            raise InputError(f"high_resolution: not available on the {dialect.name}; remove it")
+        self._link, self._settings, self._progress = link, settings, progress
+        self._from_trigger = transmitting and settings.trigger.source != "pps"
+        self._info = StreamInfo(settings.rate_hz, 0.0, False, "V", phase_referenced=True)
+        self._faults: list[Fault] = []
+        self._duration_s: float | None = None
+        self._plan = Plan(0.0, settings.rate_hz)
+        self._seen_running = self._waiting = self._interrupted = False
+
+    @property
+    def info(self) -> StreamInfo:
+        return self._info
+
+    @property
+    def faults(self) -> Sequence[Fault]:
+        return self._faults
+
+    @property
+    def unconfirmed(self) -> Sequence[str]:
+        """The settings that this scope would not take or read back."""
+        return self._scope.unconfirmed
+
+    @property
+    def instrument(self) -> Instrument:
+        vendor, model, serial, firmware = self._identity
+        detail = f"{self._scope.name}, firmware {firmware}, channel {self._settings.channel}"
+        if self.unconfirmed:
+            detail += f"; not read back: {', '.join(self.unconfirmed)}"
+        simulated = self._settings.simulate is not None or serial == "SIMULATED"
+        return Instrument("receiver", f"{vendor} {model}", serial, simulated, detail)
+
+    def configure(self) -> Plan:
+        """Send every setting and read it back. The rate is the same whatever the duration."""
+        scope, settings, pps = self._scope, self._settings, self._settings.pps
+        if self._interrupted:
+            self._link.reconnect()
+        self._interrupted = True
+        self._link.write("*CLS")
+        scope.errors()
+        scope.prepare()
+        scope.set_channel(settings.channel, settings.range_v / 4, settings.probe)
+        if pps:
+            scope.set_channel(pps.channel, pps.range_v / 4, 1.0)
+        for channel in sorted({1, 2, 3, 4} - {settings.channel, pps and pps.channel}):
+            scope.hide_channel(channel)  # to free its memory, if the model has the channel
+        scope.errors()
+        channels = {"signal": settings.channel, "pps": pps.channel if pps else None}
+        scope.set_trigger(channels.get(settings.trigger.source), settings.trigger_level_v)
+        self._plan = scope.set_timebase(settings.record_s)
+        scope.confirm_modes()
+        require_rate(self._plan.rate_hz, settings.rate_hz)
+        self._info = replace(self._info, rate_hz=self._plan.rate_hz, start_s=None)
+        self._interrupted = False
+        return self._plan
+
+    def arm(self, duration_s: float) -> None:
+        """Return once a trigger would be taken. No shot is longer than `duration_s`."""
+        self._faults, self._duration_s = [], None
+        self.configure()
+        self._arm()
+        self._duration_s = duration_s
+
+    def blocks(self) -> Iterator[Block]:
+        duration_s, self._duration_s = self._duration_s, None
+        if duration_s is None:
+            raise InstrumentError("the scope is not armed")
+        self._interrupted = True  # until the last byte is in, a reply may be half read
+        delivered = 0
+        for shot in range(1, self._settings.shots + 1):
+            if shot > 1:
+                self._arm()
+            self._await_record()
+            for block in self._shot(shot, duration_s, delivered):
+                delivered += len(block.samples)
+                yield block
+        self._interrupted = False
+
+    def close(self) -> None:
+        if self._waiting:
+            self._waiting = False
+            with suppress(InstrumentError):
+                self._scope.stop()
+        self._link.close()
+
+    def _arm(self) -> None:
+        self._scope.arm()
+        self._waiting, self._seen_running = True, False
+        began = time.monotonic()
+        while (state := self._scope.state()) is not State.READY:
+            waited_s = time.monotonic() - began
+            if state is State.FILLING:
+                self._seen_running = True
+                if waited_s > self._settings.timeout_s + 2 * self._plan.span_s:
+                    self._scope.confirm_modes()
+                    raise Refusal(
+                        "untriggered record", "the scope never became ready for a trigger"
+                    )
+            elif self._seen_running or waited_s > min(STALE_STOP_S, self._settings.timeout_s):
+                return
+            time.sleep(POLL_S)
+        self._seen_running = True
+
+    def _await_record(self) -> None:
+        trigger = self._settings.trigger
+        deadline = time.monotonic() + trigger.timeout_s + 2 * self._plan.span_s
+        while self._scope.state() is not State.STOPPED:
+            self._seen_running = True
+            if time.monotonic() > deadline:
+                self._scope.confirm_modes()  # a rolling scope never stops
+                raise Refusal(
+                    "untriggered record",
+                    f"no {trigger.source} edge rose through {self._settings.trigger_level_v:g} V "
+                    f"in {trigger.timeout_s:g} s; check the cable and trigger.level_v",
+                )
+            time.sleep(POLL_S)
+        self._waiting = False
+        self._scope.require_no_errors("during the acquisition")
+        self._scope.confirm_modes()
+        if not self._scope.triggered(self._seen_running):
+            raise Refusal(
+                "untriggered record", "the scope stopped without acquiring, and holds an old record"
+            )
+
+    def _shot(self, shot: int, duration_s: float, before: int) -> Iterator[Block]:
+        settings = self._settings
+        edge_s = self._pps_edge_s() if shot == 1 else None
+        record, rate_hz = self._select(settings.channel)
+        if shot > 1 and not math.isclose(rate_hz, self._info.rate_hz, rel_tol=1e-9):
+            raise Refusal("changed rate", f"shot {shot} has another sample rate than the first")
+        first = 0
+        if shot == 1 and self._from_trigger:
+            first = max(math.ceil(-record.first_s * rate_hz - 1e-6), 0)
+            if first >= record.points:
+                raise Refusal("untriggered record", "it ends before its trigger")
+        end = first + max(round(duration_s * rate_hz), 1)
+
+        low, high = record.rails
+        done = clipped = clipped_at = 0
+        for codes in self._transfer(record, shot):
+            at = max(done, first) - first
+            kept = codes[max(first - done, 0) : max(end - done, 0)]
+            done += len(codes)
+            if not len(kept):
+                continue
+            if shot == 1 and at == 0:
+                self._settle_info(record, rate_hz, record.step_v(codes), first, edge_s)
+            railed = np.flatnonzero((kept <= low) | (kept >= high))
+            if len(railed) and not clipped:
+                clipped_at = at + int(railed[0])
+            clipped += len(railed)
+            yield Block(record.volts(kept), after_break=shot > 1 and at == 0)
+        if clipped or self._scope.clipped(settings.channel):
+            what = f"{clipped:,} samples at the converter's limit" if clipped else "scope's warning"
+            detail = f"shot {shot}: {what}; raise range_v or add attenuation"
+            self._faults.append(Fault("clipping", (before + clipped_at) / rate_hz, detail))
+
+    def _settle_info(
+        self, record: Record, rate_hz: float, step_v: float, first: int, edge_s: float | None
+    ) -> None:
+        info = replace(self._info, rate_hz=rate_hz, full_scale=record.full_scale_v, step=step_v)
+        if edge_s is not None:
+            start_s = first / rate_hz - edge_s
+            info = replace(info, start_s=start_s, epoch="pps", start_uncertainty_s=0.5 / rate_hz)
+        elif self._settings.trigger.marks_start:
+            start_s = first / rate_hz + record.first_s
+            info = replace(info, start_s=start_s, start_uncertainty_s=0.5 / rate_hz)
+        self._info = info
+
+    def _pps_edge_s(self) -> float | None:
+        if not (pps := self._settings.pps):
+            return None
+        record, rate_hz = self._select(pps.channel)
+        return first_edge_s(map(record.volts, self._transfer(record, 1)), rate_hz, pps.level_v)
+
+    def _select(self, channel: int) -> tuple[Record, float]:
+        acquired_hz, acquired_points = self._scope.acquired()
+        record = self._scope.describe(channel)
+        return record, checked_rate_hz(
+            record,
+            acquired_hz=acquired_hz,
+            acquired_points=acquired_points,
+            least_hz=self._settings.rate_hz,
+            span_s=self._plan.span_s,
+        )
+
+    def _transfer(self, record: Record, shot: int) -> Iterator[Codes]:
+        done = 0
+        for codes in self._scope.transfer(record):
+            done += len(codes)
+            if self._progress:
+                self._progress(shot, done, record.points)
+            for low in range(0, len(codes), BLOCK_POINTS):
+                yield codes[low : low + BLOCK_POINTS]
+        if done != record.points:
+            name = "short record" if done else "empty record"
+            raise Refusal(name, f"{done:,} of the {record.points:,} points announced arrived")
+        self._scope.require_no_errors("during the transfer")

@@ -1,0 +1,1 @@
+"""Simulated oscilloscopes: SCPI servers on loopback that share no code with the driver."""

@@ -1,0 +1,77 @@
+"""A simulated scope behind a real TCP socket on loopback."""
+
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from drivers.scope.settings import ScopeSettings, SimulatedScope
+from drivers.sim.cable import Cable
+from drivers.sim.scpi import keysight, rigol, siglent, tektronix
+from drivers.sim.scpi.inputs import Inputs
+from drivers.sim.scpi.instrument import Scope
+
+MODELS: dict[str, type[Scope]] = {
+    "keysight": keysight.Keysight,
+    "rigol-ds1000z": rigol.Ds1000z,
+    "rigol-mso5000": rigol.Mso5000,
+    "rigol-dho": rigol.Dho,
+    "tektronix-mso": tektronix.Mso456,
+    "tektronix-mdo": tektronix.DpoMdo,
+    "siglent": siglent.Siglent,
+}
+_MAX_MESSAGE_BYTES = 4096
+
+
+def wired_scope(settings: ScopeSettings, cable: Cable | None, transmitting: bool = True) -> Scope:
+    """The model that the settings name, with its inputs plugged in as they describe."""
+    simulation = settings.simulate or SimulatedScope()
+    inputs = Inputs(
+        cable or Cable(),
+        settings.channel,
+        probe=settings.probe,
+        pps_channel=settings.pps.channel if settings.pps else None,
+        pps_at_s=simulation.pps_at_s,
+        on_air=not transmitting,
+    )
+    return MODELS[simulation.model](inputs, simulation)
+
+
+@contextmanager
+def serve(scope: Scope) -> Iterator[str]:
+    """Answer one client at a time, on a free port; gives the VISA address."""
+    closing = threading.Event()
+    clients: list[socket.socket] = []
+
+    def accept() -> None:
+        while not closing.is_set():
+            with suppress(OSError), listener.accept()[0] as client:
+                clients[:] = [client]
+                if not closing.is_set():
+                    _converse(client, scope)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = threading.Thread(target=accept, name="simulated scope", daemon=True)
+        thread.start()
+        try:
+            yield f"TCPIP::127.0.0.1::{listener.getsockname()[1]}::SOCKET"
+        finally:
+            closing.set()
+            for client in clients:
+                with suppress(OSError):
+                    client.shutdown(socket.SHUT_RDWR)
+            with suppress(OSError):
+                socket.create_connection(listener.getsockname(), timeout=1).close()  # wakes it
+            thread.join()
+            scope.halt()
+
+
+def _converse(client: socket.socket, scope: Scope) -> None:
+    client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    with client.makefile("rb") as messages:
+        while message := messages.readline(_MAX_MESSAGE_BYTES):
+            # The client holds its next command back until this one is acknowledged.
+            if quick_ack := getattr(socket, "TCP_QUICKACK", None):
+                client.setsockopt(socket.IPPROTO_TCP, quick_ack, 1)
+            for piece in scope.execute(message.decode("latin-1").strip()):
+                client.sendall(piece)
