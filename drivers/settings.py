@@ -1,10 +1,11 @@
 """The base of every config section, and messages that name the file, the key and the fix."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from os import PathLike
-from types import UnionType
+from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -97,13 +98,10 @@ def _problem(model: type[BaseModel], detail: Mapping[str, Any]) -> _Problem:
     keys: Keys = ()
     branches = []
     for step in location[:-1] if unknown else location:
-        members = [t for t in types if _is_member(t, step)] if len(types) > 1 else []
-        children = [
-            option for t in types for child in _child(t, step) for option in _options(child)
-        ]
-        if members or not (children or isinstance(step, int) or _is_key(step, types)):
-            branches.append((keys, str(step)))
-            types = members or types
+        children = [option for t in types for option in _options(_child(t, step))]
+        if isinstance(step, str) and (len(types) > 1 or not (children or _is_key(step, types))):
+            branches.append((keys, step))
+            types = _members(types, step)
         else:
             keys, types = (*keys, step), children
     meant = None
@@ -169,7 +167,7 @@ def _options(annotation: Any) -> Iterator[Any]:
     elif get_origin(annotation) in (Union, UnionType):
         for member in get_args(annotation):
             yield from _options(member)
-    elif annotation is not type(None):
+    elif annotation is not NoneType:
         yield annotation
 
 
@@ -182,13 +180,13 @@ def _literals(annotation: Any) -> list[str]:
     return [str(v) for v in get_args(annotation)] if get_origin(annotation) is Literal else []
 
 
-def _is_member(annotation: Any, label: str | int) -> bool:
-    """Pydantic labels a member of a union by its class name, or by its discriminating value."""
-    fields = _fields(annotation)
-    if not fields or not isinstance(label, str):
-        return False
-    named = annotation.__name__ in label.replace("[", " ").replace("]", " ").split()
-    return named or any(_literals(field) == [label] for field in fields.values())
+def _members(types: list[Any], label: str) -> list[Any]:
+    """Pydantic labels a member of a union by its type, or by its discriminating value."""
+    words = re.findall(r"\w+", label)
+    containers = [t for t in types if getattr(get_origin(t), "__name__", None) in words]
+    named = [t for t in types if _fields(t) and t.__name__ in words]
+    tagged = [t for t in types if any(label in _literals(field) for field in _fields(t).values())]
+    return tagged or containers[:1] or named or (types if len(types) == 1 else [])
 
 
 def _is_key(step: str, types: list[Any]) -> bool:
@@ -196,10 +194,11 @@ def _is_key(step: str, types: list[Any]) -> bool:
     return types in ([], [Any]) and step.isidentifier()
 
 
-def _child(annotation: Any, step: str | int) -> list[Any]:
+def _child(annotation: Any, step: str | int) -> Any:
+    """The type of what lies under this key or index; NoneType if nothing is known to."""
     arguments = [argument for argument in get_args(annotation) if argument is not ...]
     if get_origin(annotation) in (dict, Mapping):
-        return [] if "[" in str(step) else arguments[1:]
-    if isinstance(step, int):
-        return arguments
-    return [_fields(annotation)[step]] if step in _fields(annotation) else []
+        return NoneType if "[" in str(step) else arguments[1]
+    if isinstance(step, int) and arguments:
+        return arguments[min(step, len(arguments) - 1)]
+    return _fields(annotation).get(str(step), NoneType)

@@ -1,6 +1,7 @@
 """Oscilloscope CSV exports, and plain tables of time and value."""
 
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -44,7 +45,7 @@ def read(stored: Stored, options: Options) -> Recording:
             for lines in blocks:
                 filler.add(rows.parse(lines, line_count))
                 line_count += len(lines)
-    _check_end(stored, layout, header, lines[-1], filler.seen)
+    _check_end(stored, layout, header, lines, filler.seen)
     start, end = filler.start, filler.end
     channels = header.channels(signals)
     names = [channel.name.lower() for channel in channels]
@@ -125,10 +126,16 @@ def _counts(values: NDArray[np.float64]) -> bool:
     return bool(whole and np.median(np.diff(values)) == 1)
 
 
-def _check_end(stored: Stored, layout: Layout, header: Header, last_line: str, rows: int) -> None:
-    cells = layout.split(last_line)
-    if any(cells) and not cells[0].startswith("#") and len(cells) <= layout.columns[-1]:
-        raise truncated(stored.path, f"its last line, {last_line[:40]!r}, is cut short")
+def _check_end(stored: Stored, layout: Layout, header: Header, lines: list[str], rows: int) -> None:
+    with stored.open() as file:
+        file.seek(max(stored.size - 2, 0))
+        has_line_end = bool(set(file.read()) & set(b"\r\n"))
+    cells = layout.split(lines[-1])
+    # A number that has lost its exponent still reads as one, and as a very large one.
+    exponents = [bool(re.search(r"[0-9]{2}[eE][-+][0-9]{2,3}$", line)) for line in lines[-30:]]
+    is_cut = not has_line_end and exponents == [True] * 29 + [False] and cells[-1:] != [""]
+    if any(cells) and not cells[0].startswith("#") and (is_cut or len(cells) <= layout.columns[-1]):
+        raise truncated(stored.path, f"its last line, {lines[-1][:60]!r}, is cut short")
     stated = header.count("count") * max(header.count("segments"), 1)
     if rows < stated:
         raise truncated(
@@ -179,5 +186,8 @@ def _with_time(recording: Recording, header: Header, times: Times, is_index: boo
         shots=tuple(shots),
         gaps=tuple(jump for jump in base.jumps if jump.sample not in shots),
         notes=notes,
-        details={**recording.details, "worst_time_error_in_samples": base.worst_error_samples},
+        details={
+            **recording.details,
+            "worst_time_error_in_samples": round(base.worst_error_samples, 7),
+        },
     )

@@ -110,15 +110,15 @@ def read_header(lines: list[str], layout: Layout) -> Header:
     if len(above) > 1 and "Increment" in above[-2]:  # Rigol: each value stands below its name
         below = dict(zip(above[-2], above[-1], strict=False))
         facts |= {"start": [below.get("Start", "")], "interval": [below.get("Increment", "")]}
-    rows = [blank, blank, *(layout.pick(_rejoin(row, layout)) for row in above)]
-    last_two = [row if _could_be_titles(row) else blank for row in rows[-2:]]
-    if all(_unit(cell.strip("()[]")) or cell in ("Sequence", "Value", "") for cell in last_two[1]):
-        titles, units = last_two[0], [cell.strip("()[]") for cell in last_two[1]]
-        if not any(units):
-            titles = blank
-    else:
-        titles, units = last_two[1], blank
-    return Header(facts, titles, units)
+    rows = [layout.pick(_rejoin(row, layout)) for row in above[-2:]]
+    upper, lower = [blank, blank, *(row if _could_be_titles(row) else blank for row in rows)][-2:]
+    units = [cell.strip("()[]") for cell in lower]
+    if not any(units) or not all(_unit(u) or u in ("Sequence", "Value", "") for u in units):
+        return Header(facts, lower, blank)
+    # Above a row of units stand the names, or else just the last of the settings.
+    is_timed = (_unit(units[0]) or ("", 1))[0] == "s"
+    has_names = not is_timed or re.fullmatch(f"|{_TIME_TITLES}", upper[0], re.I)
+    return Header(facts, upper if has_names else blank, units)
 
 
 def _rejoin(row: list[str], layout: Layout) -> list[str]:

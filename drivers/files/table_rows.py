@@ -110,6 +110,8 @@ class Rows:
             return []
         values = [number(cell) if cell else math.nan for cell in layout.pick(cells)]
         for cell, value in zip(layout.pick(cells), values, strict=True):
+            if value is None and number(f"{cell}0") is not None and cell == cells[-1]:
+                raise truncated(place, f"it ends in {cell[:40]!r}")
             if value is None:
                 raise InputError(
                     f"{place}: {cell[:40]!r} is not a number; below the header there must be only "

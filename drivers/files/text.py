@@ -30,9 +30,7 @@ def detect_encoding(head: bytes) -> str:
         return "utf-8"
     # "µs" in a Western code page is also a valid, rare GBK character. Chinese text gives itself
     # away by common characters, both of whose bytes are high.
-    high = re.findall(rb"[\x80-\xff]+", head)
-    paired = sum(len(run) for run in high if len(run) > 1)
-    is_chinese = 2 * paired > sum(map(len, high)) and _decodes(head, "gb18030")
+    is_chinese = re.search(rb"[\xa1-\xf7][\xa1-\xfe]", head) and _decodes(head, "gb18030")
     return "gb18030" if is_chinese else "cp1252"
 
 

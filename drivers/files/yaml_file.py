@@ -142,6 +142,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     problem = " ".join(filter(None, (error.context, error.problem)))
     if "escape" in problem or "hexdecimal" in problem or "hexadecimal" in problem:
         problem += "; put a Windows path in 'single quotes', or write it with /"
+    elif "nesting depth" in problem:  # the scanner's own limit, met while it looks ahead
+        problem = f"past the limit of {MAX_DEPTH} levels of nesting"
     elif "single document" in problem:
         problem = "a second document begins; remove the --- line"
     elif "：" in "".join(text.split("\n")[max(number - 1, 0) : number + 1]):
