@@ -40,8 +40,8 @@ class Correction:
             )
         if self.uncertainty.amplitude_db > 1:
             self.warnings.append(
-                f"{name} corrects parts of 80 to 120 kHz only to {self.uncertainty.amplitude_db:.1f}"
-                f" dB: the bench is noisy there, or over {MAX_BOOST_DB:g} dB down"
+                f"{name} corrects parts of the band only to {self.uncertainty.amplitude_db:.1f} dB: "
+                f"the bench is noisy there, or over {MAX_BOOST_DB:g} dB down"
             )
 
     @property

@@ -88,7 +88,7 @@ def _estimate(value: float, standard_error: float, floor: float) -> Estimate:
 
 
 def _spectra(z: Samples, stretch: float) -> Samples:
-    """Each period's tones, on the time base of a transmitter whose intervals look this much long."""
+    """Each period's tones, on the time base of a transmitter whose intervals look this long."""
     if stretch:
         z = Resampler(
             RATE_HZ, RATE_HZ / (1 + stretch), cutoff_hz=RATE_HZ / 2, passband_hz=60e3
@@ -210,7 +210,8 @@ def _group_delay(hz: Floats, gains: Samples, errors: Floats, near_s: float) -> t
 def _carrier_gain(hz: Floats, gains: Samples, errors: Floats) -> Estimate:
     """A parabola through the tones nearest to the carrier."""
     x = (hz - CARRIER_HZ) / _GAIN_REACH_HZ
-    value, error = _fit(x, np.log(np.abs(gains)), errors, 1.0 * (abs(x) < 1), 2)[0] * DB_PER_NEPER
+    near = np.where(abs(x) < 1, 1.0, 0.0)
+    value, error = _fit(x, np.log(np.abs(gains)), errors, near, 2)[0] * DB_PER_NEPER
     return _estimate(value, error, _FLOOR_DB)
 
 

@@ -1,4 +1,4 @@
-"""The filter that undoes a measured response, and how far the pulse that it gives can be trusted."""
+"""The filter that undoes a measured response, and how far a corrected pulse can be trusted."""
 
 from dataclasses import dataclass
 
@@ -33,7 +33,7 @@ def _column(calibration: Calibration, name: str) -> Floats:
 
 
 def inverse(calibration: Calibration, hz: Floats) -> NDArray[np.complex128]:
-    """1 / R(f), with the boost limited. The phase returns to zero at DC, as a real filter's must."""
+    """1 / R(f), with the boost limited. Its phase is zero at DC, as a real filter's must be."""
     at_hz = _column(calibration, "frequency_hz")
     boost_db = np.minimum(-_column(calibration, "amplitude_db"), MAX_BOOST_DB)
     boost_db = np.interp(hz, [at_hz[0] - _EASE_HZ, *at_hz, at_hz[-1] + _EASE_HZ], [0, *boost_db, 0])
@@ -42,7 +42,7 @@ def inverse(calibration: Calibration, hz: Floats) -> NDArray[np.complex128]:
 
 
 def uncertainty(calibration: Calibration) -> Uncertainty:
-    """The tones' independent errors, weighted by the pulse's spectrum, and what stays uncorrected."""
+    """The tones' independent errors, weighted by the pulse's spectrum, and what is left over."""
     hz, amplitude_db = _column(calibration, "frequency_hz"), _column(calibration, "amplitude_db")
     spread_db = _column(calibration, "amplitude_uncertainty_db")
     spread_deg = _column(calibration, "phase_uncertainty_deg")

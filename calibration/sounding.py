@@ -16,13 +16,12 @@ from drivers.scope.settings import ScopeSettings
 from waveforms.pulse import CARRIER_HZ
 from waveforms.resample import Downconverter, room_hz
 
-DURATION_S = 10.0
 MAX_DURATION_S = 60.0
 LEVEL = 0.7  # of the transmitter's level limit; the first edge overshoots
 
 
 def calibrate(
-    bench: Bench, duration_s: float | None = None, progress: Callable[[float], None] | None = None
+    bench: Bench, duration_s: float, progress: Callable[[float], None] | None = None
 ) -> Calibration:
     """`progress` is told the seconds received so far."""
     sender, receiver = bench.sender, bench.receiver
@@ -31,9 +30,6 @@ def calibrate(
             "a calibration needs a transmitter to sound the bench; add one to the bench section "
             "and cable it to the receiver in place of the station"
         )
-    if duration_s is None:  # a scope's rate depends on the length of its record
-        record_s = getattr(bench.settings.receiver, "record_s", 0.0)
-        duration_s = min(max(DURATION_S, record_s), MAX_DURATION_S)
     if not MIN_DURATION_S <= duration_s <= MAX_DURATION_S:
         raise InputError(f"the duration must be from {MIN_DURATION_S} to {MAX_DURATION_S:g} s")
     forms = [(i.rate_hz, i.center_hz, i.is_complex) for i in (sender.info, receiver.info)]

@@ -7,40 +7,35 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import output
+from hil.cli.bench_argument import BenchArgument, bench_and_seed
 
 if TYPE_CHECKING:
     from calibration.correction import Correction
     from calibration.record import Estimate
-    from drivers.bench import BenchSettings
 
 
 def command(
-    config: Annotated[
-        str, typer.Argument(metavar="CONFIG", help="A config or a bench: a file or a bundled name.")
-    ],
+    config: BenchArgument,
     out: Annotated[
         Path, typer.Option("--out", metavar="FILE", help="The calibration file (JSON).")
     ],
     duration_s: Annotated[
-        float | None,
-        typer.Option(
-            "--duration", metavar="S", help="Seconds of sounding, 0.2 to 60. Default: 10."
-        ),
-    ] = None,
+        float, typer.Option("--duration", metavar="S", help="Seconds of sounding, 0.2 to 60.")
+    ] = 10.0,
     force: output.ForceOption = False,
     as_json: output.JsonOption = False,
 ) -> None:
     """Measure a bench's delay, gain, response, clock offset and noise floor. This transmits."""
     from calibration.correction import Correction
-    from calibration.sounding import DURATION_S, calibrate
+    from calibration.sounding import calibrate
     from drivers.bench import open_bench
     from hil.outputs import refuse_overwrite, write_text
 
-    settings, seed = _load(config)
+    settings, seed = bench_and_seed(config)
     refuse_overwrite(out, force)
     with (
         open_bench(settings, seed) as bench,
-        output.progress_bar("Sounding", duration_s or DURATION_S) as progress,
+        output.progress_bar("Sounding", duration_s) as progress,
     ):
         calibration = calibrate(bench, duration_s, progress)
     write_text(out, calibration.model_dump_json(indent=2) + "\n")
@@ -59,20 +54,6 @@ def command(
     title = f"Calibration of {'a simulated' if settings.simulated else 'the'} bench"
     output.print_table(title, ("Quantity", "Value (95 % interval)"), _rows(correction), left=2)
     print(f"Wrote {out}. To apply it, name it as `calibration:` in the bench section.")
-
-
-def _load(name: str) -> tuple["BenchSettings", int]:
-    """The bench of a config, or a bench on its own, and the seed."""
-    from drivers.bench import BenchSettings
-    from drivers.files.yaml_file import load_yaml
-    from hil.config import bundled, find, load_bench, load_config
-
-    path = find(name, "benches" if name in bundled("benches").keys() - bundled().keys() else "")
-    data = load_yaml(path)
-    if isinstance(data, dict) and data.keys() & BenchSettings.model_fields.keys():
-        return load_bench(path), 0
-    config = load_config(path)
-    return config.bench, config.seed
 
 
 def _rows(correction: "Correction") -> list[tuple[str, str]]:

@@ -1,0 +1,34 @@
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from calibration.record import load
+from drivers.errors import InputError
+from hil.cli import app
+
+BENCH = "receiver: sim\nchannel: {delay_us: 7.25, gain_db: -3, snr_db: 40}\ncalibration: cal.json\n"
+
+
+def calibrate(config, out, *flags):
+    arguments = ["calibrate", str(config), "--out", str(out), "--duration", "0.3", *flags]
+    return CliRunner().invoke(app, arguments)
+
+
+@pytest.mark.parametrize("config", ["bench.yaml", "scenario.yaml"])
+def test_writes_the_file_that_the_bench_already_names(tmp_path, config):
+    (tmp_path / "bench.yaml").write_text(BENCH)
+    (tmp_path / "scenario.yaml").write_text("bench: bench.yaml\n")
+    result = calibrate(tmp_path / config, tmp_path / "cal.json", "--json")
+    assert result.exit_code == 0
+    assert json.loads(result.stdout) == json.loads((tmp_path / "cal.json").read_text())
+    assert load(tmp_path / "cal.json").delay_us.value == pytest.approx(7.25, abs=0.005)
+
+
+def test_replaces_a_file_only_when_asked(tmp_path):
+    out = tmp_path / "cal.json"
+    out.write_text("earlier")
+    assert isinstance(calibrate("sim", out).exception, InputError)
+    assert out.read_text() == "earlier"
+    assert "simulated bench" in calibrate("sim", out, "--force").stdout
+    assert load(out).receiver.simulated
