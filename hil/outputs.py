@@ -8,12 +8,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from drivers.errors import InputError
+from drivers.errors import InputError, InstrumentError
+from hil import wording
 
 if TYPE_CHECKING:
+    from hil.analysis.measurement import Traces
     from hil.result import Result
 
 RESULT_FILES = ("result.json", "junit.xml", "report.html")
+CAPTURE_FILES = ("capture.sigmf-*", "event-*.sigmf-*")
 
 
 def output_folder(
@@ -85,3 +88,13 @@ def write_result(folder: Path, result: "Result", report_html: str, name: str) ->
     write_text(folder / "report.html", report_html)
     write_text(folder / "junit.xml", junit(result, name))
     write_text(folder / "result.json", result.model_dump_json(indent=2) + "\n")
+
+
+def write_report(folder: Path, result: "Result", traces: "Traces", name: str) -> None:
+    """Writes what `hil run` and `hil analyze` found."""
+    from hil.report.run_page import run_page
+
+    try:
+        write_result(folder, result, run_page(result, traces, name), name)
+    except InputError as error:  # the folder was fit when the run began
+        raise InstrumentError(f"{error}. The result was {wording.explanation(result)}") from None

@@ -1,11 +1,13 @@
 """The one record behind every output. Uncertainties are half-widths of 95 % intervals."""
 
+import math
 from collections.abc import Iterable
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from waveforms.pulse import Code
+from hil import wording
+from waveforms.pulse import Code, to_gri_us
 
 Outcome = Literal["pass", "fail", "inconclusive"]
 Mitigation = Literal["none", "blank", "cancel"]
@@ -113,14 +115,47 @@ class Check(Record):
     source: str = ""  # where the limit comes from
 
 
+class NotRun(Record):
+    """A check that the set-up did not ask for. It has no effect on the verdict."""
+
+    name: str
+    reason: str
+
+
 class Result(Record):
     format: Literal[1] = 1
     verdict: Outcome
     stations: list[StationResult]
     pairs: list[PairResult]
     checks: list[Check]
+    not_run: list[NotRun] = []
     notes: list[str] = []
     provenance: dict[str, Any] = {}
+
+    def station(self, name: str) -> StationResult:
+        """The station that the scenario calls `name`."""
+        for station in self.stations:
+            if station.name == name:
+                return station
+        raise KeyError(f"no station called {name!r} was found")
+
+    def pair(self, tracked_gri: int, interferer_gri: int) -> PairResult:
+        """The overlap of one chain by another. GRIs are in µs, or designators."""
+        wanted = to_gri_us(tracked_gri), to_gri_us(interferer_gri)
+        for pair in self.pairs:
+            if (pair.tracked_gri_us, pair.interferer_gri_us) == wanted:
+                return pair
+        raise KeyError(f"no overlap of {wanted[0]} by {wanted[1]} was measured")
+
+    def assert_passed(self) -> None:
+        """Raise AssertionError with every check that failed or was inconclusive."""
+        __tracebackhide__ = True
+        if self.verdict != "pass":
+            raise AssertionError(wording.explanation(self))
+
+    def __repr__(self) -> str:
+        """Short, since pytest prints it whole where an assertion fails."""
+        return f"<Result {self.verdict}: {wording.tally(self.checks)}>"
 
 
 def judge(
@@ -141,6 +176,8 @@ def judge(
     floor = float("-inf") if low is None else low
     ceiling = float("inf") if high is None else high
     outcome: Outcome = "inconclusive"
+    if value is not None and not (math.isfinite(value) and math.isfinite(uncertainty)):
+        value = None
     if value is not None:
         if floor <= value - uncertainty and value + uncertainty <= ceiling:
             outcome = "pass"

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from hil.result import Check
+    from hil.result import Check, Result, StationResult
 
 MISSING = "–"
 
@@ -58,3 +58,19 @@ def tally(checks: "list[Check]") -> str:
     words = {"fail": "failed", "inconclusive": "inconclusive", "pass": "passed"}
     counts = {word: sum(c.outcome == outcome for c in checks) for outcome, word in words.items()}
     return ", ".join(f"{n} {word}" for word, n in counts.items() if n) or "nothing to judge"
+
+
+def doubts(checks: "list[Check]") -> "list[Check]":
+    """The checks that did not pass, failures first."""
+    return sorted((c for c in checks if c.outcome != "pass"), key=lambda c: c.outcome != "fail")
+
+
+def explanation(result: "Result") -> str:
+    """The verdict, then a line for each check that did not pass."""
+    lines = [f"  {check.outcome.upper()} {sentence(check)}" for check in doubts(result.checks)]
+    return "\n".join([f"{result.verdict.upper()}: {tally(result.checks)}", *lines])
+
+
+def label(station: "StationResult") -> str:
+    """The scenario's name, or else what tells a station from the others."""
+    return station.name or f"{station.gri_us} {station.code} at {station.arrival_us / 1e3:.1f} ms"

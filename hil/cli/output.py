@@ -118,6 +118,8 @@ def finish(result: "Result", *, as_json: bool, folder: Path | None = None) -> No
         print_json(result)
     else:
         out = console()
+        for skipped in result.not_run:
+            out.print(f"Not run: {skipped.name}: {skipped.reason}", soft_wrap=True)
         for note in result.notes:
             out.print(f"Note: {note}", soft_wrap=True)
         summary = f"{result.verdict.upper()}: {wording.tally(result.checks)}"

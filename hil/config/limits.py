@@ -1,8 +1,8 @@
 """The `limits:` section. A limit that is left empty is not checked."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from drivers.settings import StrictModel
 
@@ -18,12 +18,18 @@ class StabilityLimit(StrictModel):
     max_mtie_ns: Amount | None = None
     max_adev: Amount | None = None
 
+    @model_validator(mode="after")
+    def _limits_something(self) -> Self:
+        if self.max_tdev_ns is None and self.max_mtie_ns is None and self.max_adev is None:
+            raise ValueError("give max_tdev_ns, max_mtie_ns or max_adev")
+        return self
+
 
 class Limits(StrictModel):
-    # Agreement with the plan, which is always checked.
-    overlap_tolerance_percent: Percent = 0.2
-    timing_tolerance_us: Annotated[float, Field(gt=0, le=500)] = 3.0
-    max_missing_percent: Percent = 0.5
+    # Agreement with the plan, for every station.
+    overlap_tolerance_percent: Percent | None = 0.2
+    timing_tolerance_us: Amount | None = 3.0
+    max_missing_percent: Percent | None = 0.1
 
     # The stations, by name, that the limits below are for. Default: all.
     applies_to: Annotated[list[str], Field(min_length=1)] | None = None
@@ -39,8 +45,16 @@ class Limits(StrictModel):
     max_cycle_slips: Count | None = 0
     max_toa_bias_ns: Amount | None = None
     max_toa_std_ns: Amount | None = None
-    stability: Annotated[list[StabilityLimit], Field(max_length=32)] = []
+    stability: list[StabilityLimit] = Field(default=[], max_length=32)
 
     max_frame_error_rate: Share | None = None
     max_symbol_error_rate: Share | None = None
     min_delivered_bps: Amount | None = None
+
+    def cover(self, station_name: str | None) -> bool:
+        return self.applies_to is None or station_name in self.applies_to
+
+    @property
+    def on_data(self) -> bool:
+        limits = self.max_frame_error_rate, self.max_symbol_error_rate, self.min_delivered_bps
+        return any(limit is not None for limit in limits)

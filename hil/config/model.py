@@ -1,5 +1,6 @@
 """The top level of a config."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,7 +9,7 @@ from drivers.bench import BenchSettings
 from drivers.settings import StrictModel, suggest
 from hil.analysis.measurement import Settings
 from hil.config.limits import Limits
-from hil.config.scenario import Gri, Name, Scenario
+from hil.config.scenario import Name, Scenario
 from hil.result import Mitigation
 
 Text = Annotated[str, Field(max_length=2000)]
@@ -19,10 +20,11 @@ class AnalysisSettings(StrictModel):
     pulse_width_us: Annotated[float, Field(ge=50, le=900)] = Settings.pulse_width_us
     time_constant_s: Annotated[float, Field(ge=0.1, le=1000)] = Settings.time_constant_s
     sir_threshold_db: Annotated[float, Field(ge=-40, le=60)] = Settings.sir_threshold_db
-    gris_us: Annotated[list[Gri], Field(max_length=64)] = []  # none: search all
+    search: Literal["all", "planned"] = "all"  # "planned" overlooks chains on other GRIs
 
-    def build(self) -> Settings:
-        return Settings(**{**self.model_dump(), "gris_us": tuple(self.gris_us)})
+    def build(self, planned_gris_us: Iterable[int] = ()) -> Settings:
+        gris_us = tuple(sorted(set(planned_gris_us))) if self.search == "planned" else ()
+        return Settings(gris_us, **self.model_dump(exclude={"search"}))
 
 
 class CaptureSettings(StrictModel):
@@ -35,7 +37,7 @@ class Config(StrictModel):
     format: Literal[1] = 1
     name: Name = "scenario"
     description: Text = ""
-    details: Annotated[dict[Name, Text], Field(max_length=30)] = {}  # printed on the report
+    details: dict[Name, Text] = Field(default={}, max_length=30)  # printed on the report
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     scenario: Scenario = Scenario()
     bench: BenchSettings
@@ -47,11 +49,18 @@ class Config(StrictModel):
     sweep: dict[str, Any] | None = None
 
     @model_validator(mode="after")
-    def _limits_name_stations(self) -> Self:
-        names = [station.name for station in self.scenario.build()]
-        for name in self.limits.applies_to or ():
+    def _limits_apply(self) -> Self:
+        """A limit that applies to nothing would pass in silence."""
+        stations, limits = self.scenario.build(), self.limits
+        names = [station.name for station in stations]
+        for name in limits.applies_to or ():
             if name not in names:
                 raise ValueError(
                     f"limits.applies_to: no station is called {name!r}; {suggest(name, names)}"
                 )
+        if limits.on_data and not any(s.eurofix and limits.cover(s.name) for s in stations):
+            raise ValueError(
+                "limits: no station that they apply to sends Eurofix; give one `eurofix: true`, "
+                "or remove the limits on frames, symbols and bit/s"
+            )
         return self

@@ -30,7 +30,7 @@ class EurofixSettings(StrictModel):
     station_id: Annotated[int, Field(ge=0, le=1023)] = 0
     latitude_deg: Annotated[float, Field(ge=-90, le=90)] = 0.0
     longitude_deg: Annotated[float, Field(ge=-180, le=180)] = 0.0
-    words: list[Annotated[str, Field(pattern="^[0-9a-fA-F]{14}$")]] = []
+    words: list[Annotated[str, Field(pattern="^[0-9a-fA-F]{14}$")]] = Field(default=[])
 
     def build(self) -> station.Eurofix:
         words = tuple(int(word, 16) for word in self.words)
@@ -68,8 +68,8 @@ class FaultSettings(StrictModel):
     """Sent, but kept from the plan that the measurement is judged against."""
 
     drop_share: Annotated[float, Field(ge=0, le=1)] = 0.0
-    outages: Annotated[list[OutageSettings], Field(max_length=100)] = []
-    time_steps: Annotated[list[TimeStepSettings], Field(max_length=100)] = []
+    outages: list[OutageSettings] = Field(default=[], max_length=100)
+    time_steps: list[TimeStepSettings] = Field(default=[], max_length=100)
 
     def build(self) -> station.Faults:
         return station.Faults(
@@ -141,8 +141,8 @@ class ChainSettings(StrictModel):
 
 class Scenario(StrictModel):
     duration_s: Annotated[float, Field(ge=MIN_DURATION_S, le=MAX_DURATION_S)] | None = None
-    stations: Annotated[list[StationSettings], Field(max_length=MAX_STATIONS)] = []
-    chains: Annotated[list[ChainSettings], Field(max_length=MAX_STATIONS)] = []
+    stations: list[StationSettings] = Field(default=[], max_length=MAX_STATIONS)
+    chains: list[ChainSettings] = Field(default=[], max_length=MAX_STATIONS)
     # How sites that serve two of the named chains blank; `false` sends both rates whole.
     dual_rate: Annotated[BlankingSettings | None, BeforeValidator(_switch)] = BlankingSettings()
 

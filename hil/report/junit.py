@@ -18,10 +18,10 @@ def junit(result: Result, name: str) -> str:
         root,
         "testsuite",
         name=name,
-        tests=str(len(outcomes)),
+        tests=str(len(outcomes) + len(result.not_run)),
         failures=str(outcomes.count("fail")),
         errors=str(outcomes.count("inconclusive")),
-        skipped="0",
+        skipped=str(len(result.not_run)),
     )
     for check in result.checks:
         case = ElementTree.SubElement(suite, "testcase", classname=f"hil.{name}", name=check.name)
@@ -30,6 +30,9 @@ def junit(result: Result, name: str) -> str:
             ElementTree.SubElement(case, tag, type=check.outcome, message=sentence).text = sentence
         else:
             ElementTree.SubElement(case, "system-out").text = sentence
+    for skipped in result.not_run:
+        case = ElementTree.SubElement(suite, "testcase", classname=f"hil.{name}", name=skipped.name)
+        ElementTree.SubElement(case, "skipped", message=skipped.reason)
     ElementTree.indent(root)
     body = _NOT_XML.sub("\ufffd", ElementTree.tostring(root, encoding="unicode"))
     return f'<?xml version="1.0" encoding="utf-8"?>\n{body}\n'

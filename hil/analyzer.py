@@ -1,0 +1,72 @@
+"""The measurements of a run, on a file. There is no plan, so only the capture itself is judged."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import get_args
+
+from drivers.base import Source
+from drivers.errors import InputError
+from drivers.files.capture import Capture
+from hil import provenance
+from hil.analysis.measurement import Settings
+from hil.analysis.pipeline import analyze
+from hil.judging.verdict import conclude, gri_checks
+from hil.outputs import write_report
+from hil.result import Mitigation, Result
+from hil.watch import Watched, Watcher
+from waveforms.pulse import to_gri_us
+
+
+def settings_for(
+    gris: Iterable[float], mitigation: str, time_constant_s: float | None = None
+) -> Settings:
+    """Checks what a user gave; a GRI may be in µs or a designator."""
+    try:
+        gris_us = tuple(dict.fromkeys(to_gri_us(gri) for gri in gris))
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    modes: tuple[Mitigation, ...] = get_args(Mitigation)
+    if mitigation not in modes:
+        raise InputError(f"mitigation is {mitigation!r}: choose from {', '.join(modes)}")
+    time_constant_s = Settings.time_constant_s if time_constant_s is None else time_constant_s
+    if not 0.1 <= time_constant_s <= 1000:
+        raise InputError(f"the time constant is {time_constant_s:g} s: give 0.1 to 1000")
+    return Settings(gris_us, modes[modes.index(mitigation)], time_constant_s=time_constant_s)
+
+
+def analyze_capture(
+    capture: Capture,
+    settings: Settings,
+    calibration: str | PathLike[str] | None = None,
+    folder: Path | None = None,
+    watcher: Watcher | None = None,
+) -> Result:
+    """Without `folder`, nothing is written."""
+    watcher = watcher or Watcher()
+    source: Source = capture
+    notes, citation = list(capture.notes), None
+    if calibration is not None:
+        from calibration.correction import Correction
+        from calibration.record import load
+
+        correction = Correction(load(Path(calibration)), str(calibration))
+        source, citation = correction.apply(capture), correction.citation
+        notes += correction.warnings
+    elif capture.provenance.get("calibration"):
+        notes.append("The run that made this capture was calibrated; to match it, give its file.")
+
+    watcher.stage("Measuring", capture.duration_s)
+    measurement = analyze(Watched(source, watcher), settings, watcher.measured)
+    origin = provenance.of_file(
+        capture, source.faults, command="analyze", calibration=citation, analysis=asdict(settings)
+    )
+    checks = gri_checks(measurement, settings.gris_us)
+    for station in measurement.stations:
+        station.lock.toa_bias_ns = None  # there is no plan to be biased against
+    result = conclude(measurement, checks, source.faults, origin, notes)
+    if folder:
+        watcher.stage("Writing the report", None)
+        write_report(folder, result, measurement.traces, capture.path.name)
+    return result

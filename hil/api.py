@@ -1,0 +1,62 @@
+"""The functions of the public API; `hil` imports them when they are first used."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hil.outputs import CAPTURE_FILES, RESULT_FILES, output_folder
+from hil.result import Mitigation, Result
+
+Where = str | PathLike[str]
+
+
+def run(
+    config: Where | Mapping[str, Any] = "recommended",
+    *,
+    bench: Where | None = None,
+    out: Where | None = None,
+    force: bool = False,
+) -> Result:
+    """Transmit, capture, measure and judge, as `hil run` does.
+
+    `config` is a file, a bundled name, or a mapping with a file's keys; `bench` replaces its
+    bench. Files are written only if `out` names a folder, and replaced only with `force`.
+    """
+    from hil.config import load_config, parse_config
+    from hil.runner import run_config
+
+    if isinstance(config, Mapping):
+        loaded = parse_config(config, bench=bench)
+    else:
+        loaded = load_config(config, bench)
+    return run_config(loaded, _folder(out, force, RESULT_FILES + CAPTURE_FILES))
+
+
+def analyze(
+    capture: Where,
+    *,
+    gris: Iterable[int] = (),
+    mitigation: Mitigation = "none",
+    time_constant_s: float | None = None,
+    calibration: Where | None = None,
+    channel: str | int | None = None,
+    rate_hz: float | None = None,
+    center_hz: float | None = None,
+    dtype: str | None = None,
+    out: Where | None = None,
+    force: bool = False,
+) -> Result:
+    """Measure a capture file, as `hil analyze` does."""
+    from drivers.files import open_capture
+    from hil.analyzer import analyze_capture, settings_for
+
+    settings = settings_for(gris, mitigation, time_constant_s)
+    opened = open_capture(
+        capture, channel=channel, rate_hz=rate_hz, center_hz=center_hz, dtype=dtype
+    )
+    return analyze_capture(opened, settings, calibration, _folder(out, force, RESULT_FILES))
+
+
+def _folder(out: Where | None, force: bool, files: tuple[str, ...]) -> Path | None:
+    return None if out is None else output_folder(Path(out), "", force=force, files=files)

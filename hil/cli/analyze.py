@@ -1,0 +1,55 @@
+"""`hil analyze`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli.capture_options import (
+    CaptureArgument,
+    CenterOption,
+    ChannelOption,
+    DtypeOption,
+    RateOption,
+)
+from hil.cli.output import ForceOption, JsonOption, OutOption
+from hil.cli.run_options import MitigationOption
+
+
+def command(
+    capture: CaptureArgument,
+    gri: Annotated[
+        list[int] | None,
+        typer.Option("--gri", metavar="G", help="Measure only this chain; may be repeated."),
+    ] = None,
+    mitigation: MitigationOption = None,
+    time_constant: Annotated[
+        float | None, typer.Option(metavar="S", help="Of the tracking loop. Default: 2.")
+    ] = None,
+    calibration: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="From `hil calibrate`, to apply first.")
+    ] = None,
+    out: OutOption = None,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+    channel: ChannelOption = None,
+    rate: RateOption = None,
+    center: CenterOption = None,
+    dtype: DtypeOption = None,
+) -> None:
+    """Find the chains in a capture file, and measure their overlap and lock.
+
+    Without --gri it searches all 6000. Without --out it writes nothing.
+    """
+    from drivers.files import open_capture
+    from hil.analyzer import analyze_capture, settings_for
+    from hil.cli.live import watching
+    from hil.cli.summary import show
+    from hil.outputs import output_folder
+
+    settings = settings_for(gri or (), mitigation or "none", time_constant)
+    opened = open_capture(capture, channel=channel, rate_hz=rate, center_hz=center, dtype=dtype)
+    folder = out and output_folder(out, "", force=force)
+    with watching() as watcher:
+        result = analyze_capture(opened, settings, calibration, folder, watcher)
+    show(result, as_json=as_json, folder=folder)

@@ -1,0 +1,51 @@
+"""`hil init`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from drivers.errors import InputError
+from hil.cli.output import ForceOption, print_table
+
+
+def command(
+    file: Annotated[
+        Path | None, typer.Argument(help="Default: scenario.yaml, or bench.yaml with --bench.")
+    ] = None,
+    source: Annotated[
+        str, typer.Option("--from", metavar="NAME", help="The bundled config to copy.")
+    ] = "starter",
+    bench: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Copy this bundled bench instead.")
+    ] = None,
+    list_them: Annotated[
+        bool, typer.Option("--list", help="List the bundled configs and benches.")
+    ] = False,
+    force: ForceOption = False,
+) -> None:
+    """Write a commented config, or a bench file, to edit."""
+    from drivers.settings import suggest
+    from hil.config import bundled
+    from hil.outputs import refuse_overwrite, write_text
+
+    if list_them:
+        for title, kind in (("Configs", ""), ("Benches", "benches")):
+            rows = [(name, _summary(path)) for name, path in bundled(kind).items()]
+            print_table(title, ("Name", "What it is"), rows, left=2)
+        return
+    name, known = (bench, bundled("benches")) if bench else (source, bundled())
+    if name not in known:
+        raise InputError(f"nothing bundled is called {name!r}; {suggest(name, known)}")
+    file = file or Path("bench.yaml" if bench else "scenario.yaml")
+    refuse_overwrite(file, force)
+    text = known[name].read_text(encoding="utf-8")
+    write_text(file, text)
+    section = re.search("^(accept|sweep):", text, re.MULTILINE)
+    verb = "run --bench" if bench else section[1] if section else "run"
+    print(f"Wrote {file}. Edit it, then: hil {verb} {file}")
+
+
+def _summary(path: Path) -> str:
+    return path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")

@@ -1,0 +1,122 @@
+"""Progress, lock and overlap on standard error while a measurement goes on."""
+
+import signal
+import sys
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from hil.cli import output
+from hil.watch import Watcher
+
+if TYPE_CHECKING:
+    from hil.analysis.measurement import Progress
+
+_LOG_EVERY_S = 30.0
+_CHAINS_SHOWN = 12
+
+
+class _Log(Watcher):
+    """Without a terminal: a line now and then, and one for each stretch with an event."""
+
+    def __init__(self) -> None:
+        self._total_s: float | None = None
+        self._logged = time.monotonic()
+
+    def stage(self, name: str, total_s: float | None) -> None:
+        self._total_s = total_s
+
+    def measured(self, progress: "Progress") -> None:
+        if progress.events_s or time.monotonic() - self._logged > _LOG_EVERY_S:
+            self._logged = time.monotonic()
+            locks = progress.in_lock.values()
+            print(
+                f"{progress.end_s:.0f} of {self._total_s or 0:.0f} s: {sum(locks)} of {len(locks)} "
+                f"stations in lock, total overlap {sum(progress.overlap_percent.values()):.2f} %"
+                + "".join(f", loss or slip at {at_s:.1f} s" for at_s in progress.events_s[:3]),
+                file=sys.stderr,
+            )
+
+    def warn(self, message: str) -> None:
+        output.warn(message)
+
+
+class _Display(_Log):
+    """A bar, and under it each chain's lock and the overlap so far."""
+
+    def __init__(self) -> None:
+        from rich import progress
+        from rich.live import Live
+
+        super().__init__()
+        console = output.console(stderr=True)
+        self._bar = progress.Progress(*progress.Progress.get_default_columns(), console=console)
+        self._gris_us: dict[tuple[int, int], int] = {}
+        self._events = 0
+        self.live = Live(self._bar, console=console, transient=True, redirect_stdout=False)
+
+    def stage(self, name: str, total_s: float | None) -> None:
+        for task in self._bar.task_ids:
+            self._bar.remove_task(task)
+        self._bar.add_task(name, total=total_s)
+
+    def advance(self, done_s: float) -> None:
+        self._bar.update(self._bar.task_ids[0], completed=done_s)
+
+    def measured(self, progress: "Progress") -> None:
+        from rich.console import Group
+
+        self._events += len(progress.events_s)
+        self._gris_us |= {(progress.part, p.station): p.gri_us for p in progress.pulses}
+        locks = [
+            (self._gris_us.get((progress.part, n), 0), on) for n, on in progress.in_lock.items()
+        ]
+        stations, locked = Counter(g for g, _ in locks), Counter(g for g, on in locks if on)
+        gris = sorted(stations)[:_CHAINS_SHOWN]
+        overlap = {pair: f"{percent:.2f} %" for pair, percent in progress.overlap_percent.items()}
+        table = output.table(
+            f"At {progress.end_s:.0f} s; losses and slips so far: {self._events}",
+            ["GRI", "In lock", *(f"hit by {gri}" for gri in gris)],
+            (
+                [
+                    gri,
+                    f"{locked[gri]} of {stations[gri]}",
+                    *(overlap.get((gri, g), "") for g in gris),
+                ]
+                for gri in gris
+            ),
+        )
+        self.live.update(Group(self._bar, table))
+
+
+@contextmanager
+def watching() -> Iterator[Watcher]:
+    if not sys.stderr.isatty():
+        yield _Log()
+        return
+    display = _Display()
+    with display.live:
+        yield display
+
+
+@contextmanager
+def stop_on_signal() -> Iterator[threading.Event]:
+    """Ctrl-C or a polite kill sets the event, to wind the run up; a second one breaks it off."""
+    stop = threading.Event()
+
+    def handle(number: int, frame: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    on_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if on_main else ()
+    before = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

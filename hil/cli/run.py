@@ -1,0 +1,57 @@
+"""`hil run`."""
+
+from contextlib import suppress
+
+from drivers.errors import InstrumentError
+from hil.cli.output import ForceOption, JsonOption, OutOption, print_json
+from hil.cli.run_options import (
+    BenchOption,
+    ConfigArgument,
+    DurationOption,
+    MitigationOption,
+    SeedOption,
+    overridden,
+)
+
+
+def command(
+    config: ConfigArgument = "recommended",
+    out: OutOption = None,
+    bench: BenchOption = None,
+    duration: DurationOption = None,
+    mitigation: MitigationOption = None,
+    seed: SeedOption = None,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Transmit a scenario, capture it, measure overlap and lock, and judge them.
+
+    The report, the result and the capture go to --out, or to a new folder under runs/.
+    """
+    from hil.cli.live import stop_on_signal, watching
+    from hil.cli.summary import show
+    from hil.config import load_config
+    from hil.outputs import CAPTURE_FILES, RESULT_FILES, output_folder
+    from hil.rig import check_runnable
+    from hil.runner import not_measured, run_config
+
+    loaded = overridden(
+        load_config(config, bench),
+        duration_s=duration,
+        mitigation=mitigation and mitigation.value,
+        seed=seed,
+    )
+    check_runnable(loaded)
+    folder = output_folder(out, loaded.name, force=force, files=RESULT_FILES + CAPTURE_FILES)
+    try:
+        with stop_on_signal() as stop, watching() as watcher:
+            result = run_config(loaded, folder, watcher, stop)
+    except InstrumentError as error:
+        if as_json:
+            print_json(not_measured(loaded, error))
+        raise
+    finally:
+        if out is None:
+            with suppress(OSError):  # only an empty folder goes
+                folder.rmdir()
+    show(result, as_json=as_json, folder=folder)

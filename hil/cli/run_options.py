@@ -1,0 +1,53 @@
+"""The argument and the options of the commands that take a config or measure lock."""
+
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from hil.config import Config
+
+
+class Mitigation(StrEnum):
+    none = "none"
+    blank = "blank"
+    cancel = "cancel"
+
+
+ConfigArgument = Annotated[
+    str, typer.Argument(metavar="[CONFIG]", help="A YAML file, or a name from `hil init --list`.")
+]
+BenchOption = Annotated[
+    str | None,
+    typer.Option(
+        "--bench", metavar="BENCH", help="A bench file or name, in place of the config's."
+    ),
+]
+DurationOption = Annotated[
+    float | None,
+    typer.Option("--duration", metavar="S", help="Seconds of signal, in place of the config's."),
+]
+SeedOption = Annotated[
+    int | None, typer.Option("--seed", help="For noise and faults, in place of the config's.")
+]
+MitigationOption = Annotated[
+    Mitigation | None,
+    typer.Option(
+        "--mitigation",
+        case_sensitive=False,
+        help="What the tracking receiver does about pulses that are hit. Default: none.",
+    ),
+]
+
+
+def overridden(config: "Config", **options: Any) -> "Config":
+    """The config with the options that were given: `duration_s`, `mitigation` or `seed`."""
+    from hil.config import parse_config
+
+    data = config.model_dump(mode="json")
+    sections = {"duration_s": data["scenario"], "mitigation": data["analysis"], "seed": data}
+    given = {key: value for key, value in options.items() if value is not None}
+    for key, value in given.items():
+        sections[key][key] = value
+    return parse_config(data, "command line") if given else config

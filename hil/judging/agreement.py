@@ -1,0 +1,131 @@
+"""Is what was captured what was planned? Stations, their timing, their pulses and their overlap."""
+
+from collections.abc import Iterator, Sequence
+
+from hil.config.limits import Limits
+from hil.judging.plan import Overlay
+from hil.judging.verdict import doubted, explained
+from hil.result import Check, PairResult, StationResult, judge
+from waveforms.station import Station
+
+TOO_WEAK = "too weak to decide single pulses, so tracked timing stands in; raise the level"
+_NO_EPOCH = (
+    "blink and alternate blanking depend on the time since transmission began, which this "
+    "capture does not give; start the receiver with the transmitter"
+)
+
+
+def pair_name(pair: PairResult) -> str:
+    return f"{pair.tracked_gri_us} hit by {pair.interferer_gri_us}"
+
+
+def presence(planned: Sequence[Station], found: Sequence[StationResult]) -> list[Check]:
+    names = {station.name for station in found}
+    missing = [f"{s.name} ({s.code} on {s.gri_us})" for s in planned if s.name not in names]
+    extra = [f"{s.code} on {s.gri_us} at {s.arrival_us:.1f} µs" for s in found if not s.name]
+    count = len(planned)
+    return [
+        explained(
+            judge(
+                "planned stations found", count - len(missing), 0, low=count, high=count, unit=""
+            ),
+            f"not found: {', '.join(missing)}",
+        ),
+        explained(judge("unplanned stations", len(extra), 0, high=0, unit=""), ", ".join(extra)),
+    ]
+
+
+def all_pairs(gris_us: set[int], pairs: Sequence[PairResult]) -> Iterator[Check]:
+    """Chains that were found, but never in one part of the capture, leave a pair unmeasured."""
+    if len(pairs) < (count := len(gris_us) * (len(gris_us) - 1)):
+        check = judge("pairs measured", len(pairs), 0, low=count, high=count, unit="")
+        yield doubted(check, "some chains were never captured together")
+
+
+def station_checks(
+    planned: Station, found: StationResult, overlays: Sequence[Overlay], limits: Limits
+) -> Iterator[Check]:
+    name, count = planned.name, len(planned.slots)
+    pulses = found.pulses_per_group + found.data_pulse
+    check = judge(f"{name}: pulses in a group", pulses, 0, low=count, high=count, unit="")
+    if found.data_pulse != planned.ldc:
+        reason = "a data pulse was " + ("not found" if planned.ldc else "found, but not planned")
+        check = check.model_copy(update={"outcome": "fail", "reason": reason})
+    yield doubted(check, TOO_WEAK) if check.outcome == "fail" and _is_weak(found) else check
+
+    if (tolerance_us := limits.timing_tolerance_us) is not None:
+        matches = [o.matches[name] for o in overlays if name in o.matches]
+        timed = [(m.error_us, m.uncertainty_us) for m in matches if m.error_us is not None]
+        if timed:
+            checks = [
+                judge(
+                    f"{name}: relative timing", *t, low=-tolerance_us, high=tolerance_us, unit="µs"
+                )
+                for t in timed
+            ]
+            order = ("pass", "inconclusive", "fail")
+            yield max(checks, key=lambda c: (order.index(c.outcome), abs(c.value or 0)))
+
+    if limits.max_missing_percent is not None:
+        yield _missing(planned, found, overlays, limits.max_missing_percent)
+
+
+def _missing(
+    planned: Station, found: StationResult, overlays: Sequence[Overlay], limit: float
+) -> Check:
+    """Blanked and blinked pulses are not missing; if they are sent after all, it is negative."""
+    due = missing = 0
+    for overlay in overlays:
+        complete, sent = overlay.count(planned)
+        due += sent
+        if match := overlay.matches.get(planned.name):
+            # The analysis leaves out what the capture's ends cut: up to a group at each.
+            cut = min(max(complete - match.found.pulses_expected, -1), 2 * len(planned.slots))
+            missing += sent - cut - match.found.pulses_found
+        else:
+            missing += sent
+    gaps_planned = planned.blink or planned.dual_rate
+    check = judge(
+        f"{planned.name}: missing pulses",
+        100 * (missing if gaps_planned else max(missing, 0)) / due if due else None,
+        0,
+        low=-limit if gaps_planned else None,
+        high=limit,
+        unit="%",
+    )
+    if _is_weak(found):
+        return doubted(check, TOO_WEAK)
+    check = explained(check, f"{due - missing} found of {due} planned")
+    return _unless_untimed(check, [planned], overlays)
+
+
+def overlap_check(
+    pair: PairResult, planned: Sequence[Station], overlays: Sequence[Overlay], tolerance: float
+) -> Check:
+    check = judge(
+        f"{pair_name(pair)}: overlap as computed",
+        pair.measured_percent,
+        pair.uncertainty_percent,
+        low=max(pair.computed_percent - tolerance, 0) or None,
+        high=pair.computed_percent + tolerance,
+        unit="%",
+    )
+    if pair.timing == "tracked":
+        return doubted(check, f"a station is {TOO_WEAK}")
+    gris = pair.tracked_gri_us, pair.interferer_gri_us
+    return _unless_untimed(check, [s for s in planned if s.gri_us in gris], overlays)
+
+
+def _is_weak(found: StationResult) -> bool:
+    return found.timing == "tracked"
+
+
+def _unless_untimed(
+    check: Check, stations: Sequence[Station], overlays: Sequence[Overlay]
+) -> Check:
+    needs_epoch = any(
+        s.blink or (s.dual_rate and s.dual_rate.blanking == "alternate") for s in stations
+    )
+    if check.outcome == "fail" and needs_epoch and not all(o.has_epoch for o in overlays):
+        return doubted(check, _NO_EPOCH)
+    return check

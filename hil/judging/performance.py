@@ -1,0 +1,153 @@
+"""Is the result good enough? The user's limits on CRI, bunching, lock, timing and data."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hil.config.limits import Limits, StabilityLimit
+from hil.judging.agreement import pair_name
+from hil.judging.verdict import doubted, explained
+from hil.result import Check, PairResult, StationResult, judge
+from waveforms.station import Station
+
+_SETTLING = 5  # time constants that a loop may take to lock
+_FRAME_GROUPS = 30
+_NEVER = "never locked"
+_PARTIAL = "the capture is shorter than this pair's cross-rate period; capture for longer"
+
+
+def _at_most(
+    name: str, value: float | None, limit: float | None, unit: str = "", uncertainty: float = 0
+) -> list[Check]:
+    return [] if limit is None else [judge(name, value, uncertainty, high=limit, unit=unit)]
+
+
+def pair_checks(pair: PairResult, limits: Limits) -> Iterator[Check]:
+    name, bunching = pair_name(pair), pair.measured_bunching
+    measured, uncertainty = pair.measured_percent, pair.uncertainty_percent
+    for check in _at_most(f"{name}: CRI", measured, limits.max_cri_percent, "%", uncertainty):
+        yield check if pair.whole_periods else doubted(check, _PARTIAL)
+    for check in (
+        *_at_most(f"{name}: groups in a row", bunching.groups_in_a_row, limits.max_groups_in_a_row),
+        *_at_most(
+            f"{name}: worst frame",
+            bunching.worst_frame_percent,
+            limits.max_worst_frame_percent,
+            "%",
+        ),
+    ):
+        # A bad stretch that was seen is real; one that was not may lie outside the capture.
+        yield check if pair.whole_periods or check.outcome == "fail" else doubted(check, _PARTIAL)
+
+
+def total_check(pairs: Sequence[PairResult], limits: Limits) -> Iterator[Check]:
+    total = sum(pair.measured_percent for pair in pairs)
+    # Both directions of a pair share their errors, so the uncertainties add.
+    uncertainty = sum(pair.uncertainty_percent for pair in pairs)
+    for check in _at_most("total CRI", total, limits.max_total_cri_percent, "%", uncertainty):
+        whole = all(pair.whole_periods for pair in pairs)
+        yield check if whole else doubted(check, _PARTIAL.replace("this", "a"))
+
+
+def lock_checks(
+    station: StationResult, limits: Limits, unbroken_s: float, bias_uncertainty_ns: float
+) -> Iterator[Check]:
+    """`unbroken_s` is the longest part of the capture."""
+    name, lock = station.name, station.lock
+    checks = _at_most(f"{name}: time to lock", lock.time_to_lock_s, limits.max_time_to_lock_s, "s")
+    if (least := limits.min_lock_fraction) is not None:
+        checks.append(judge(f"{name}: lock fraction", lock.fraction, 0, low=least, unit=""))
+    for what, kind, count, limit in (
+        ("losses of lock", "loss", lock.losses, limits.max_losses),
+        ("cycle slips", "cycle_slip", lock.cycle_slips, limits.max_cycle_slips),
+    ):
+        times = [f"{event.at_s:.1f}" for event in lock.events if event.kind == kind]
+        when = f"at {', '.join(times[:5])}{', …' * (len(times) > 5)} s"
+        checks += [explained(check, when) for check in _at_most(f"{name}: {what}", count, limit)]
+    if (limit_ns := limits.max_toa_bias_ns) is not None:
+        checks.append(_bias(station, limit_ns, unbroken_s, bias_uncertainty_ns))
+    share = _scatter_of_scatter(lock.time_constant_s, unbroken_s * lock.fraction)
+    std_ns = lock.toa_std_ns
+    checks += _at_most(
+        f"{name}: arrival scatter", std_ns, limits.max_toa_std_ns, "ns", share * (std_ns or 0)
+    )
+    for stability in limits.stability:
+        checks += _stability(station, stability, unbroken_s)
+
+    for check in checks:
+        if lock.time_to_lock_s is not None:
+            yield check
+        elif unbroken_s < _SETTLING * lock.time_constant_s:
+            reason = f"{unbroken_s:.3g} s is too short to lock; lower analysis.time_constant_s"
+            yield doubted(check, reason)
+        else:  # a receiver that never locks meets no limit on lock
+            yield check.model_copy(update={"outcome": "fail", "reason": _NEVER})
+
+
+def _bias(station: StationResult, limit_ns: float, span_s: float, known_to_ns: float) -> Check:
+    name, lock = f"{station.name}: arrival bias", station.lock
+    mean_ns = 1.96 * (lock.toa_std_ns or 0) * math.sqrt(min(2 * lock.time_constant_s / span_s, 1))
+    uncertainty = math.hypot(known_to_ns, mean_ns, 1e3 * station.arrival_uncertainty_us)
+    check = judge(name, lock.toa_bias_ns, uncertainty, low=-limit_ns, high=limit_ns, unit="ns")
+    if lock.toa_bias_ns is None:
+        return doubted(
+            check, "needs a receiver that starts with the transmitter, and `hil calibrate`"
+        )
+    return check
+
+
+def _scatter_of_scatter(correlation_s: float, span_s: float) -> float:
+    """The 95 % relative error of a standard deviation: 1.96·√(τ / 2T)."""
+    return 1.96 * math.sqrt(correlation_s / (2 * max(span_s, correlation_s)))
+
+
+def _stability(station: StationResult, limit: StabilityLimit, span_s: float) -> Iterator[Check]:
+    """Interpolates between the measured τ, on logarithmic axes."""
+    lock, tau_s = station.lock, limit.tau_s
+    taus_s = np.array([point.tau_s for point in lock.stability])
+    covered = len(taus_s) > 0 and taus_s[0] * 0.95 <= tau_s <= taus_s[-1] * 1.05
+    share = _scatter_of_scatter(max(tau_s, lock.time_constant_s), span_s * lock.fraction)
+    for label, field, high, unit in (
+        ("TDEV", "tdev_ns", limit.max_tdev_ns, "ns"),
+        ("MTIE", "mtie_ns", limit.max_mtie_ns, "ns"),
+        ("ADEV", "adev", limit.max_adev, ""),
+    ):
+        if high is None:
+            continue
+        name = f"{station.name}: {label} at {tau_s:g} s"
+        if not covered:
+            span = f"{taus_s[0]:.3g} to {taus_s[-1]:.3g} s" if len(taus_s) else "no τ"
+            reason = f"this capture gives {span}; a longer one gives longer τ"
+            yield judge(name, None, 0, high=high, unit=unit, reason=reason)
+            continue
+        values = np.array([getattr(point, field) for point in lock.stability])
+        value = math.exp(np.interp(math.log(tau_s), np.log(taus_s), np.log(values + 1e-30)))
+        uncertainty = share * value
+        if label == "MTIE":  # an observed maximum, which lies between its neighbours
+            above = min(int(np.searchsorted(taus_s, tau_s)), len(taus_s) - 1)
+            uncertainty = float(np.abs(values[max(above - 1, 0) : above + 1] - value).max())
+        yield judge(name, value, uncertainty, high=high, unit=unit)
+
+
+def data_checks(
+    planned: Station, station: StationResult, limits: Limits, unbroken_s: float
+) -> Iterator[Check]:
+    if not planned.eurofix:
+        return
+    name, data = station.name, station.data_channel
+    frames, symbols = (data.frame_error_rate, data.symbol_error_rate) if data else (1.0, None)
+    checks = [
+        *_at_most(f"{name}: frame error rate", frames, limits.max_frame_error_rate),
+        *_at_most(f"{name}: symbol error rate", symbols, limits.max_symbol_error_rate),
+    ]
+    if (least := limits.min_delivered_bps) is not None:
+        delivered = data.delivered_bps if data else 0.0
+        checks.append(judge(f"{name}: delivered data", delivered, 0, low=least, unit="bit/s"))
+    for check in checks:
+        if station.eurofix:
+            yield check
+        elif unbroken_s < 2 * _FRAME_GROUPS * station.gri_us / 1e6:
+            yield doubted(check, "too short to be sure of holding a whole frame")
+        else:
+            yield check.model_copy(update={"outcome": "fail", "reason": "no frame was decoded"})

@@ -1,0 +1,197 @@
+"""The figures of a run's report. A chain keeps one colour throughout."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hil.analysis.measurement import Collision, Floats, Traces
+from hil.report.figure import COLORS, INK, MUTED, OUTCOME_COLORS, embedded, new_figure
+from hil.result import StationResult
+from hil.wording import label
+from waveforms.pulse import envelope
+
+Colors = Mapping[int, str]
+
+MAX_PANELS = 12
+_FRAME_GROUPS = 30
+_TROUBLE = OUTCOME_COLORS["fail"]
+_DASHES = ("-", "--", ":", "-.")
+
+
+def chain_colors(stations: Sequence[StationResult]) -> dict[int, str]:
+    gris_us = sorted({station.gri_us for station in stations})
+    return dict(zip(gris_us, itertools.cycle(COLORS), strict=False))
+
+
+def lost_frames_s(station: StationResult, duration_s: float) -> list[tuple[float, float]]:
+    """The stretches, a frame long or more, in which a Eurofix station delivered no frame."""
+    if not station.data_channel:
+        return []
+    frame_s = _FRAME_GROUPS * station.gri_us / 1e6
+    starts_s = [frame.starts_s for frame in station.eurofix]
+    gaps = zip([0.0, *(s + frame_s for s in starts_s)], [*starts_s, duration_s], strict=True)
+    # The frames that the capture's ends cut are not lost.
+    return [
+        (low, high)
+        for low, high in gaps
+        if high - low > frame_s * (1.02 if low == 0 or high == duration_s else 0.5)
+    ]
+
+
+def _panels(count: int, height_in: float, duration_s: float) -> tuple[Figure, list[Axes]]:
+    figure = new_figure(0.7 + height_in * count)
+    panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
+    panels[-1].set(xlabel="Time in the capture, s", xlim=(0, duration_s))
+    return figure, panels
+
+
+def _legend(figure: Figure) -> None:
+    entries = {
+        name: handle
+        for axes in figure.axes
+        for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        names = sorted(entries)
+        handles = [entries[name] for name in names]
+        figure.legend(handles, names, loc="outside upper right", ncols=min(len(names), 6))
+
+
+def _mark_events(axes: Axes, stations: Sequence[StationResult]) -> None:
+    for kind, marker, name in (("loss", "v", "loss of lock"), ("cycle_slip", "x", "cycle slip")):
+        at_s = [event.at_s for s in stations for event in s.lock.events if event.kind == kind]
+        if at_s:
+            top = axes.get_xaxis_transform()
+            axes.plot(at_s, [0.93] * len(at_s), marker, color=_TROUBLE, transform=top, label=name)
+
+
+@embedded
+def collision(seen: Collision, colors: Colors, width_us: float, unit: str) -> Figure:
+    figure = new_figure(3.3)
+    axes, windows = figure.subplots(2, sharex=True, height_ratios=(4, 1))
+    zero_us = seen.time_us[0]
+    time_us = seen.time_us - zero_us
+    axes.plot(time_us, seen.envelope, ".-", color=INK, markersize=3, label="captured", zorder=3)
+    for row, (gri_us, fitted) in enumerate(seen.fitted.items()):
+        color = colors[gri_us]
+        axes.fill_between(time_us, fitted, color=color, alpha=0.3, lw=0, label=f"{gri_us}, fitted")
+        spans = [(start_us - zero_us, width_us) for start_us in seen.starts_us[gri_us]]
+        windows.broken_barh(spans, (row - 0.35, 0.7), color=color)
+    for one, other in itertools.combinations(seen.starts_us.values(), 2):
+        for a, b in itertools.product(one - zero_us, other - zero_us):
+            if abs(a - b) < width_us:
+                windows.axvspan(max(a, b), min(a, b) + width_us, color=INK, alpha=0.15, lw=0)
+    axes.set(ylabel=f"Envelope, {unit}", xlim=(0, time_us[-1]), ylim=(0, None))
+    axes.legend(loc="upper right")
+    windows.set_yticks(range(len(seen.fitted)), [str(gri_us) for gri_us in seen.fitted])
+    windows.set_xlabel(f"Time after {zero_us / 1e6:.6f} s, µs")
+    windows.grid(False)
+    return figure
+
+
+@embedded
+def overlap_over_time(
+    traces: Traces, stations: Sequence[StationResult], colors: Colors, duration_s: float
+) -> Figure:
+    tracked = sorted({gri_us for gri_us, _ in traces.overlap})[:MAX_PANELS]
+    figure, panels = _panels(len(tracked), 1.15, duration_s)
+    top = max(float(np.nanmax(percent, initial=1)) for _, percent in traces.overlap.values())
+    for axes, gri_us in zip(panels, tracked, strict=True):
+        for (own_us, other_us), (at_s, percent) in traces.overlap.items():
+            if own_us == gri_us:
+                name, dense = f"by {other_us}", len(at_s) > 1000
+                marker = "." if len(at_s) < 20 else ""
+                axes.plot(
+                    at_s,
+                    percent,
+                    marker=marker,
+                    color=colors[other_us],
+                    label=name,
+                    rasterized=dense,
+                )
+        own = [station for station in stations if station.gri_us == gri_us]
+        if lost := [(a, b - a) for station in own for a, b in lost_frames_s(station, duration_s)]:
+            axes.broken_barh(lost, (0, 1.2 * top), color=_TROUBLE, alpha=0.18, label="frames lost")
+        _mark_events(axes, own)
+        axes.set(title=f"GRI {gri_us}", ylabel="%", ylim=(0, 1.2 * top))
+    _legend(figure)
+    return figure
+
+
+@embedded
+def arrival_over_time(
+    traces: Traces, stations: Sequence[StationResult], colors: Colors, duration_s: float
+) -> Figure:
+    shown = list(zip(stations, traces.toa, strict=True))[:MAX_PANELS]
+    figure, panels = _panels(len(shown), 0.95, duration_s)
+    for axes, (station, (at_s, toa_ns)) in zip(panels, shown, strict=True):
+        axes.plot(at_s, toa_ns, color=colors[station.gri_us], rasterized=len(at_s) > 2000)
+        if not np.isfinite(toa_ns).any():
+            axes.text(0.5, 0.5, "never locked", color=MUTED, ha="center", transform=axes.transAxes)
+            axes.set_yticks([])
+        _mark_events(axes, [station])
+        axes.set(title=label(station), ylabel="ns")
+    _legend(figure)
+    return figure
+
+
+def _styles(stations: Sequence[StationResult], colors: Colors) -> list[dict[str, str]]:
+    """Stations of one chain share its colour and differ in their dashes."""
+    dashes = {gri_us: itertools.cycle(_DASHES) for gri_us in colors}
+    return [
+        # A label that begins with an underscore would be left out of the legend.
+        {
+            "color": colors[s.gri_us],
+            "linestyle": next(dashes[s.gri_us]),
+            "label": f" {label(s)[:28]}",
+        }
+        for s in stations
+    ]
+
+
+@embedded
+def stability(stations: Sequence[StationResult], colors: Colors) -> Figure:
+    figure = new_figure(3.1)
+    shown = stations[:MAX_PANELS]
+    curves = (("tdev_ns", "TDEV, ns"), ("mtie_ns", "MTIE, ns"), ("adev", "ADEV"))
+    for axes, (field, title) in zip(figure.subplots(1, 3), curves, strict=True):
+        for station, style in zip(shown, _styles(shown, colors), strict=True):
+            points = [(p.tau_s, getattr(p, field)) for p in station.lock.stability]
+            if points := [point for point in points if point[1] > 0]:
+                axes.loglog(*zip(*points, strict=True), marker=".", **style)
+        axes.set(title=title, xlabel="τ, s")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter("")
+    _legend(figure)
+    return figure
+
+
+@embedded
+def signal(
+    pulses: Sequence[tuple[Floats, Floats]],
+    spectrum: tuple[Floats, Floats] | None,
+    stations: Sequence[StationResult],
+    colors: Colors,
+    unit: str,
+) -> Figure:
+    figure = new_figure(3.2)
+    panels = list(figure.subplots(1, 1 + bool(pulses), squeeze=False)[0])
+    if spectrum:
+        panels[0].axvspan(90, 110, color=MUTED, alpha=0.1, lw=0)
+        panels[0].plot(spectrum[0] / 1e3, spectrum[1], color=INK, lw=0.8)
+        panels[0].margins(x=0)
+    panels[0].set(title="Spectrum", xlabel="Frequency, kHz", ylabel=f"dB {unit}²/Hz")
+    if pulses:
+        axes, ideal_us = panels[1], np.arange(-50.0, 500.0, 2)
+        axes.fill_between(ideal_us, envelope(ideal_us), color=MUTED, alpha=0.2, lw=0)
+        for (time_us, shape), style in zip(
+            pulses[:MAX_PANELS], _styles(stations, colors), strict=False
+        ):
+            axes.plot(time_us, shape, **style)
+        axes.set(title="Averaged pulses", xlabel="Time, µs", ylabel="Envelope", xlim=(-50, 500))
+    _legend(figure)
+    return figure

@@ -1,0 +1,111 @@
+"""The run: transmit, capture, measure, judge, and write the results."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from threading import Event
+
+from drivers.base import Fault, Source
+from drivers.errors import InstrumentError
+from drivers.files import open_capture
+from hil import rig
+from hil.analysis.measurement import Measurement, Progress, Traces
+from hil.analysis.pipeline import analyze
+from hil.config import Config
+from hil.judging.run import Timebase, compare
+from hil.judging.verdict import conclude, rig_check
+from hil.outputs import write_report
+from hil.provenance import provenance
+from hil.result import Result
+from hil.watch import Watched, Watcher
+
+# Up to this long, a USRP has the processor to itself: its capture is measured afterwards.
+_CAPTURE_FIRST_S = 600.0
+_NOTHING = Measurement(0.0, None, [], [], [], [], Traces())
+
+
+def run_config(
+    config: Config,
+    folder: Path | None = None,
+    watcher: Watcher | None = None,
+    stop: Event | None = None,
+) -> Result:
+    """Without `folder`, nothing is written. Setting `stop` ends the run early, inconclusive."""
+    rig.check_runnable(config)
+    watcher = watcher or Watcher()
+    stations, duration_s = config.scenario.build(), config.scenario.run_s
+    settings = config.analysis.build(station.gri_us for station in stations)
+
+    def measure(source: Source) -> tuple[Measurement, Sequence[Fault]]:
+        source = correction.apply(source) if correction else source
+        return analyze(Watched(source, watcher), settings, observe), source.faults
+
+    def observe(progress: Progress) -> None:
+        recording.mark(progress.events_s, progress.end_s)
+        watcher.measured(progress)
+
+    later = folder is not None and _captures_first(config)
+    watcher.stage("Capturing" if later else "Running", rig.captured_s(config.bench, duration_s))
+    with rig.play(config, stations, duration_s, folder, stop) as recording:
+        correction = recording.correction
+        warnings = correction.warnings if correction else []
+        for warning in warnings:
+            watcher.warn(warning)
+        if later:
+            for _ in Watched(recording, watcher).blocks():
+                pass
+        else:
+            measurement, faults = measure(recording)
+    if later:
+        watcher.stage("Measuring", recording.samples / recording.info.rate_hz)
+        path = recording.recorder.path
+        measurement, faults = measure(open_capture(path)) if path else (_NOTHING, ())
+    faults = list(dict.fromkeys([*recording.faults, *faults]))
+
+    watcher.stage("Comparing with the plan", None)
+    comparison = compare(config, measurement, _timebase(config, recording))
+    result = conclude(
+        comparison.measurement,
+        comparison.checks,
+        faults,
+        recording.provenance
+        | {"command": "run", "analysis": asdict(settings), "faults": [asdict(f) for f in faults]},
+        [*warnings, *comparison.notes],
+        comparison.not_run,
+    )
+    if folder:
+        watcher.stage("Writing the report", None)
+        write_report(folder, result, measurement.traces, config.name)
+    return result
+
+
+def not_measured(config: Config, error: InstrumentError) -> Result:
+    """The result of a run that an instrument prevented."""
+    fault = Fault("stopped", 0.0, str(error))
+    origin = provenance(
+        command="run",
+        config=config.model_dump(mode="json"),
+        seed=config.seed,
+        simulated=config.bench.simulated,
+        faults=[asdict(fault)],
+    )
+    checks = [rig_check([fault])]
+    return Result(verdict="inconclusive", stations=[], pairs=[], checks=checks, provenance=origin)
+
+
+def _captures_first(config: Config) -> bool:
+    bench = config.bench
+    streams = any(end and end.kind == "usrp" for end in (bench.transmitter, bench.receiver))
+    return streams and config.capture.keep == "all" and config.scenario.run_s <= _CAPTURE_FIRST_S
+
+
+def _timebase(config: Config, recording: rig.Recording) -> Timebase:
+    info, bench, correction = recording.info, config.bench, recording.correction
+    if bench.transmitter is None or info.start_s is None or getattr(info, "epoch", "") == "pps":
+        return Timebase()
+    epoch_us, start_ns = info.start_s * 1e6, getattr(info, "start_uncertainty_s", 0) * 1e9
+    if correction and correction.uncertainty.delay_ns is not None:
+        return Timebase(epoch_us, math.hypot(correction.uncertainty.delay_ns, start_ns))
+    ideal = bench.transmitter.kind == bench.receiver.kind == "sim"
+    return Timebase(epoch_us - bench.channel.delay_us, 0.0 if ideal else None)
