@@ -1,6 +1,7 @@
 """Other LF transmitters. A carrier on one of a GRI's spectral lines does not average out."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,9 +14,12 @@ MAX_CARRIERS = 1000
 _BAND_KHZ = (10, 500)
 _APART = r"""\s,;"'|"""
 _FREQUENCY = re.compile(
-    rf"(?<![^{_APART}])(\d+(?:\.\d*|,\d{{1,3}})?(?:e\+?\d\d?)?)\s*(khz|hz|k)?(?![^{_APART}])",
+    rf"(?<![^{_APART}])"
+    r"(\d{1,3},\d{1,3}|\d+(?:\.\d*)?(?:e\+?\d\d?)?)"  # a decimal comma only in kHz
+    rf"\s*(khz|hz|k)?(?![^{_APART}])",
     re.IGNORECASE,
 )
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # not a spreadsheet's #N/A or #REF!
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ def carrier_hits(
 
 def parse_carrier(text: str) -> Carrier:
     """One frequency and perhaps a name. Within the LF band, Hz and kHz cannot be confused."""
+    text = unicodedata.normalize("NFKC", text)  # full-width digits and commas
     found = list(_FREQUENCY.finditer(text))
     found = [each for each in found if each[2]] or found
     if len(found) != 1:
@@ -64,14 +69,14 @@ def parse_carrier(text: str) -> Carrier:
 
 
 def read_carriers(path: Path) -> list[Carrier]:
-    """One carrier a line. Comments, empty rows and a heading without digits are skipped."""
-    lines = (line.split("#")[0] for line in read_text(path, 2**18).split("\n"))
+    """One carrier a line. Comments, empty rows and headings without digits are skipped."""
+    lines = (_COMMENT.sub("", line) for line in read_text(path, 2**18).split("\n"))
     rows = [
         (number, line.strip())
         for number, line in enumerate(lines, 1)
         if re.search(r"\w", line) and not line.lower().startswith("sep=")
     ]
-    if rows and not re.search(r"\d", rows[0][1]):
+    while rows and not re.search(r"\d", rows[0][1]):
         del rows[0]
     if not 0 < len(rows) <= MAX_CARRIERS:
         raise InputError(

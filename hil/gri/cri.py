@@ -15,7 +15,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from waveforms.pulse import PULSE_WIDTH_US, SLOTS_US
+from waveforms.pulse import MIN_GRI_US, PULSE_WIDTH_US, SLOTS_US
 
 Floats = NDArray[np.float64]
 Slots = tuple[float, ...]  # the start of each pulse in a group, in µs
@@ -136,10 +136,17 @@ def cri(tracked: Train, interferer: Train) -> Cri:
     )
 
 
-@lru_cache(maxsize=2**16)
 def aligned_percent(
     tracked_gri_us: int, interferer_gri_us: int, width_us: float = PULSE_WIDTH_US
 ) -> float:
     """The paper's CRI: two masters' nine pulses, with groups that start together."""
-    tracked = Train(tracked_gri_us, MASTER_US, width_us)
-    return cri(tracked, Train(interferer_gri_us, MASTER_US, width_us)).aligned_percent
+    step_us = math.gcd(tracked_gri_us, interferer_gri_us)
+    return _masters(step_us, width_us) / interferer_gri_us
+
+
+@lru_cache(maxsize=4096)
+def _masters(step_us: int, width_us: float) -> float:
+    """The aligned CRI times the interferer's GRI depends on the GRIs only through their gcd."""
+    master = Train(MIN_GRI_US, MASTER_US, width_us)
+    shared_us = float(Correlation(master, master).aligned_us(step_us))
+    return 100 * shared_us * step_us / master.on_time_us

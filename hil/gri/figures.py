@@ -54,7 +54,7 @@ def bands(tracked: Train, interferer: Train, baseline_km: float, offset_us: floa
     pair = cri(tracked, interferer)
     east, north = baseline_km * np.linspace(-1, 1, 800), baseline_km * np.linspace(-0.7, 0.7, 560)
     percent = cri_map(pair, baseline_km, east, north[:, None], offset_us)
-    figure = new_figure(3.9)
+    figure = new_figure(3.2)
     plan, curve = figure.subplots(1, 2, width_ratios=(3, 2))
     shades = LinearSegmentedColormap.from_list("cri", ["#b9d9ee", COLORS[0], "#06283d"])
     image = plan.imshow(
@@ -81,7 +81,7 @@ def bands(tracked: Train, interferer: Train, baseline_km: float, offset_us: floa
     plan.grid(False)
     free = f"White: no overlap, {100 * np.mean(percent == 0):.0f} % of this map"
     plan.set(xlabel="km", ylabel="km", title=free)
-    curve.plot(pair.offsets_us, pair.percent)
+    curve.plot(pair.offsets_us, pair.percent, clip_on=False, zorder=3)
     curve.set(xlabel="Arrival offset (µs)", ylabel="CRI (%)", ylim=(0, 1.08 * pair.max_percent))
     curve.set_title(f"No overlap at {pair.free_percent:.1f} % of offsets")
     return figure
@@ -115,8 +115,10 @@ def rate_against_limit(limits_s: Sequence[int], runs: Sequence[Steps]) -> Figure
     for limit_s, pick in _PICKS.items():
         place = (limit_s, pick.data_rate_bps)
         axes.plot(*place, "o", ms=10, mfc="none", color=INK)
-        axes.annotate(name(pick.gris_us), place, (9, 2), textcoords="offset points")
+        axes.annotate(name(pick.gris_us), place, (7, 6), textcoords="offset points")
     axes.set(xlabel="TOCI limit (s)", ylabel="Data rate (bit/s)")
+    axes.set_xlim(limits_s[0] - 5, limits_s[-1] + 5)
+    axes.margins(y=0.1)
     axes.legend()
     return figure
 
@@ -129,20 +131,29 @@ def trade_off(fronts: Sequence[Front], chosen: Combination | None = None) -> Fig
         label += "" if front.complete else " (cut short)"
         label += ": none" if front.complete and not front.points else ""
         rates = [point.data_rate_bps for point in front.points]
-        axes.plot(rates, [point.mean_percent for point in front.points], ".-", ms=4, label=label)
+        percents = [point.mean_percent for point in front.points]
+        axes.step(rates, percents, ".-", where="pre", ms=4, label=label)
     picks = [Triple(published.PICK_AT_20_S), *_PICKS.values()]
     places = [(pick.data_rate_bps, pick.mean_percent) for pick in picks]
     label = "the paper's picks, beside BPL"
     axes.plot(*zip(*places, strict=True), "o", ms=9, mfc="none", color=INK, label=label)
-    for pick, place in zip(picks, places, strict=True):
+    for pick, place, shift in zip(picks, places, ((-20, 16), (0, -44), (25, -44)), strict=True):
         axes.annotate(
             name(pick.gris_us),
             place,
-            (-8, 8),
+            shift,
             textcoords="offset points",
-            ha="right",
-            bbox={"fc": "white", "ec": "none", "pad": 1, "alpha": 0.8},
+            ha="center",
+            arrowprops={"arrowstyle": "-", "color": MUTED, "lw": 0.6, "shrinkB": 5},
         )
+    # The fronts end in steep walls, which would flatten the part that is of use.
+    starts = [front.points[0].mean_percent for front in fronts if front.points]
+    shown = [
+        *starts,
+        *(percent for _, percent in places),
+        *([chosen.mean_percent] if chosen else []),
+    ]
+    axes.set_ylim(0.9 * min(shown), 1.25 * max(shown))
     if chosen:
         label = f"selected: {name(chosen.gris_us)}"
         axes.plot(chosen.data_rate_bps, chosen.mean_percent, "*", ms=9, color=INK, label=label)

@@ -10,7 +10,6 @@ from hil.gri.rates import data_rate_bps
 from hil.gri.search import search
 
 TOCI_LIMITS_S = (20, 40, 58, 64, 120, None)
-STEP_BPS = 1.0
 TOLERANCE_PERCENT = 0.01  # of the total; thinner than the line that draws it
 
 
@@ -43,12 +42,12 @@ def fronts(
 
 
 def _front(problem: Problem, time_limit_s: float) -> Front:
-    """The best combination, then the best with a data rate a step higher, and so on."""
+    """The best combination, then the best that reaches the next whole bit/s, and so on."""
     deadline = time.monotonic() + time_limit_s
     pairs = math.perm(problem.count + len(problem.existing), 2)
     points: list[Point] = []
     while True:
-        floor = points[-1].data_rate_bps + STEP_BPS if points else None
+        floor = math.floor(points[-1].data_rate_bps + 1e-9) + 1 if points else None
         trial = replace(problem, min_data_rate_bps=floor)
         found = search(trial, 1, deadline - time.monotonic(), TOLERANCE_PERCENT)
         if not (found.complete and found.combinations):

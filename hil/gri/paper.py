@@ -138,7 +138,6 @@ def _table_5() -> Table:
 def _text(steps: Steps) -> Table:
     first, second = (Triple(gris_us) for gris_us, _ in published.TABLE_5.values())
     pairs = list(product({*first.gris_us, *second.gris_us}, INDIA_US))
-    changhe = [gri for _, gri, _ in published.TABLE_1[1:]]
     assert steps.lowest
     cells = {
         "GRIs within a TOCI of 20 s, besides BPL": Cell("28", len(steps.candidates)),
@@ -160,9 +159,6 @@ def _text(steps: Steps) -> Table:
         "Greatest CRI from India's chains on either choice (%)": Cell(
             "5.2", max(aligned_percent(*pair) for pair in pairs)
         ),
-        "Least CRI among the Changhe-2 chains (%)": Cell(
-            "3.49", min(aligned_percent(*pair) for pair in permutations(changhe, 2))
-        ),
     }
     return Table("Numbers in the text", ["Quantity", "Value"], {k: [v] for k, v in cells.items()})
 
@@ -183,6 +179,7 @@ def page(checked: list[Table]) -> str:
     exact_percent = [Triple(gris_us).mean_percent for _, gris_us in exact]
     winners = {width: [s.finalists[0].gris_us for s in by_width[width]] for width in WIDTHS_US}
     recommended = published.TABLE_5[58][0]
+    changhe = [gri for _, gri, _ in published.TABLE_1[1:]]
     questions = [(58, 110), (64, 100), (58, None), (120, 114.2), (120, None), (None, None)]
     return render(
         "paper.html",
@@ -214,6 +211,8 @@ def page(checked: list[Table]) -> str:
             for a, b in combinations(recommended, 2)
         ],
         on_india=max(aligned_percent(a, b) for a in INDIA_US for b in recommended),
+        changhe=[aligned_percent(*pair) for pair in permutations(changhe, 2)],
+        bpl_on_changhe=[aligned_percent(gri, BPL) for gri in changhe],
         optima=[
             (limit, floor, select(Problem(toci_max_s=limit, min_data_rate_bps=floor), 1))
             for limit, floor in questions

@@ -1,7 +1,7 @@
 """What a selection is asked for, and the same as arrays for the search."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from itertools import permutations
 
 import numpy as np
@@ -75,6 +75,7 @@ class Costs:
         self._cap = np.inf if problem.cap_percent is None else problem.cap_percent + ROUNDING
         master = problem.train(BPL_GRI_US)
         self._duty = 100 * master.on_time_us  # per cent · µs
+        self._by_step = _aligned_by_step(master)
         self.fixed = sum(cri(*pair).aligned_percent for pair in permutations(problem.existing, 2))
         # What one more bit/s of one new GRI adds to the total, apart from any excess.
         victims = problem.count - 1 + len(problem.existing)
@@ -95,14 +96,6 @@ class Costs:
         self.rate = rates.data_rate_bps(self.gris_us)
         self.first, self.stop = self._partners()
 
-    @cached_property
-    def _aligned(self) -> Floats:
-        """Aligned CRI times the interferer's GRI, by the pair's gcd in steps of 10 µs."""
-        master = self.problem.train(BPL_GRI_US)
-        steps_us = np.arange(GRI_STEP_US, MAX_GRI_US + 1, GRI_STEP_US)
-        shared = steps_us * Correlation(master, master).aligned_us(steps_us)
-        return np.append(np.nan, np.maximum(100 * shared / master.on_time_us, self._duty))
-
     def _partners(self) -> tuple[Ints, Ints]:
         """The later candidates that may join candidate i are those from first[i] to stop[i]."""
         size, pulses = len(self.gris_us), self.problem.duplex_pulses
@@ -118,7 +111,7 @@ class Costs:
         """For i < j. Infinite where the pair breaks the cap, or is known to bunch too much."""
         long_us, short_us = self.gris_us[i], self.gris_us[j]
         step_us = np.gcd(long_us, short_us)
-        aligned = self._aligned[step_us // GRI_STEP_US]
+        aligned = self._by_step[step_us // GRI_STEP_US]
         fits = aligned / short_us <= self._cap
         if self.screen.active:
             fits &= self.screen.may_pair(long_us, short_us, step_us)
@@ -127,6 +120,14 @@ class Costs:
     def confirm(self, chosen: tuple[int, ...]) -> bool:
         """Whether these candidates meet the bunching limits, which `excess` only screens for."""
         return self.screen.confirm([int(self.gris_us[i]) for i in chosen])
+
+
+@lru_cache(maxsize=4)
+def _aligned_by_step(master: Train) -> Floats:
+    """Aligned CRI times the interferer's GRI, by the pair's gcd in steps of 10 µs."""
+    steps_us = np.arange(GRI_STEP_US, MAX_GRI_US + 1, GRI_STEP_US)
+    shared = steps_us * Correlation(master, master).aligned_us(steps_us)
+    return np.append(np.nan, 100 * np.maximum(shared / master.on_time_us, master.on_time_us))
 
 
 def _allowed(problem: Problem) -> Ints:

@@ -123,7 +123,8 @@ class _Tree:
             taken = int(np.searchsorted(np.cumsum(sizes), batch)) + 1
             i, j = np.repeat(i[:taken], sizes[:taken]), _ranges(low[order[:taken]], sizes[:taken])
             totals = total + price[i] + price[j]
-            i, j, totals = (each[totals < self.limit] for each in (i, j, totals))
+            hopeful = totals < self.limit
+            i, j, totals = i[hopeful], j[hopeful], totals[hopeful]
             if self._offer(chosen, totals + costs.excess(i, j), np.stack([i, j], 1)) < math.inf:
                 return bound
             order, batch = order[taken:], min(2 * batch, _MAX_BATCH)
