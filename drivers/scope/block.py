@@ -39,7 +39,7 @@ class BlockReader:
             after = self._wire.read_soon()
             if after in _LINE_ENDS and count % 2 == 0:
                 after += self._wire.read_soon()
-            if count % 2 or after.strip(b"\r\n"):
+            if count % 2 or after not in (b"", b"\n", b"\n\n", b"\r\n"):
                 yield after
                 yield from self._payload(count + len(after), 2 * count)
                 after = b""

@@ -102,7 +102,9 @@ class ScopeSettings(StrictModel):
     range_v: Range = 1.0  # from the centre of the screen to its top
     probe: Annotated[float, Field(ge=1e-3, le=1e4)] = 1.0  # attenuation: 10 for a 10:1 probe
     rate_hz: Annotated[float, Field(ge=MIN_RATE_HZ, le=1e9)] = 1e6  # the least that will do
-    record_s: Annotated[float, Field(ge=MIN_RECORD_S, le=1000)] = 2.0  # a shot, if the memory holds it
+    record_s: Annotated[float, Field(ge=MIN_RECORD_S, le=1000)] = (
+        2.0  # a shot, if the memory holds it
+    )
     shots: Annotated[int, Field(ge=1, le=1000)] = 1
     high_resolution: bool = False  # average over each sample: less noise, a slight droop
     trigger: Trigger = Trigger()

@@ -85,7 +85,7 @@ class Inputs:
             edge = None
         if edge is None:
             return None
-        start = math.floor(edge) - before
+        start = round(edge) - before
         signal = np.empty(points, np.float32)
         for low in range(0, points, piece):
             if cancel.is_set():

@@ -166,7 +166,7 @@ class Siglent(Scope):
             shown = displayed_volts(self, int(source[1]), volts) + self[f"{name}:OFFSet"]
             levels = np.rint(shown * (16 * _CODES_PER_DIVISION / self[f"{name}:SCALe"]))
             words = np.clip(levels, -2048, 2047).astype(np.int16) << 4
-            return words.astype(f"{order}i2") if is_word else (words >> 8).astype(np.int8)
+            return np.asarray(words if is_word else words >> 8, f"{order}i{1 + is_word}")
 
         wanted = range(start, min(start + count, points))
         block = self.waveform(

@@ -1,0 +1,104 @@
+"""Each injected fault ends the capture with its name."""
+
+from typing import get_args
+
+import pytest
+
+from drivers.errors import InstrumentError
+from drivers.scope.settings import SimulatedFault
+from tests.drivers.scope.rigs import ALL_MODELS, FAMILIES, connected, rewriting, shots
+
+NAMES = {
+    "no_trigger": "untriggered record",
+    "stale_record": "untriggered record",
+    "roll": "rolled record",
+    "average": "averaged record",
+    "peak_detect": "peak-detect record",
+    "screen_record": "screen-decimated record",
+    "thinned": "(thinned|screen-decimated) record",
+    "slow_rate": "aliased record",
+    "ignored_setting": "setting not taken.*SOU",
+    "queued_error": "scope error during the acquisition",
+    "empty_record": "empty record",
+    "zero_interval": "empty record",
+    "holes": "record with holes",
+    "short_block": "short record",
+    "unsized_block": "unsized block",
+    "stall": r"broke off after [\d,]+ of [\d,]+ bytes",
+    "disconnect": "broke off|no connection",
+}
+SILENT = {"stall", "disconnect"}  # these cost a timeout each, and no dialect has a part in them
+QUICK = {"trigger": {"timeout_s": 0.01}}
+
+
+def cases():
+    for fault in get_args(SimulatedFault):
+        models = ["keysight"] if fault in {"holes", *SILENT} else ALL_MODELS
+        yield from ((model, fault) for model in models)
+
+
+@pytest.mark.parametrize("model, fault", list(cases()))
+def test_a_fault_is_refused_by_name(model, fault):
+    keys = {"no_trigger": QUICK, "stall": {"timeout_s": 1}, "disconnect": {"timeout_s": 1}}
+    with (
+        connected(model, faults=[fault], **keys.get(fault, {})) as (receiver, _),
+        pytest.raises(InstrumentError, match=NAMES[fault]),
+    ):
+        shots(receiver)
+
+
+@pytest.mark.parametrize("fault", ["stale_record", "average", "slow_rate"])
+@pytest.mark.parametrize("model", FAMILIES)
+def test_a_later_shot_is_checked_like_the_first(model, fault):
+    delivered = []
+    with connected(model, faults=[fault], simulate={"from_shot": 2}, shots=2) as (receiver, _):
+        receiver.arm(1)
+        with pytest.raises(InstrumentError, match=NAMES[fault]):
+            delivered.extend(block.after_break for block in receiver.blocks())
+    assert delivered and not any(delivered)
+
+
+def test_a_signal_under_the_trigger_level_is_untriggered():
+    with (
+        connected("keysight", lambda t: 0 * t, **QUICK) as (receiver, _),
+        pytest.raises(InstrumentError, match=r"no signal edge rose through 0\.05 V"),
+    ):
+        shots(receiver)
+
+
+def test_a_siglent_that_clamps_the_trigger_level_is_caught():
+    with (
+        connected("siglent", trigger={"source": "external", "level_v": 5}) as (receiver, _),
+        pytest.raises(InstrumentError, match=r"LEVel was set to 5 but reads back as 3\.05"),
+    ):
+        receiver.arm(1)
+
+
+@pytest.mark.parametrize(
+    "model, query, reply, words",
+    [
+        ("siglent", ":TRIGger:STATus?", b"FStop\n", "untriggered record"),
+        ("siglent", ":TRIGger:STATus?", b"Roll\n", "rolled record"),
+        ("siglent", ":WAVeform:PREamble?", b"#9000000000\n\n", "empty record"),
+        ("siglent", ":WAVeform:PREamble?", b"#3346" + bytes(346) + b"\n\n", "empty record"),
+        ("tektronix-mso", "WFMOutpre:PT_Fmt?", b"ENV\n", "peak-detect record"),
+        ("tektronix-mso", "WFMOutpre:BN_Fmt?", b"FP\n", "bad preamble"),
+        ("tektronix-mso", "WFMOutpre:YMUlt?", b"9.91E37\n", "not a number"),
+        ("keysight", ":WAVeform:PREamble?", b"+0\n", "bad preamble"),
+        ("keysight", ":WAVeform:PREamble?", b"1,2,200000,1,5e-7,0,0,1e-5,0,0\n", "averaged"),
+        ("keysight", ":WAVeform:PREamble?", b"4,0,200000,1,5e-7,0,0,1e-5,0,0\n", "not binary"),
+        ("keysight", ":WAVeform:PREamble?", b"1,0,200000,1,5e-7,0,0,0,0,0\n", "bad preamble"),
+        ("keysight", ":WAVeform:PREamble?", b"1,0,200000,1,5e-7,-1,0,1,0,0\n", "untriggered"),
+        ("rigol-ds1000z", ":WAVeform:PREamble?", b"0,2,120000,1,0.000000,0,0,1,0,127\n", "empty"),
+        ("keysight", ":SYSTem:ERRor?", b'-310,"System error"\n', "System error"),
+        ("keysight", ":ACQuire:SRATe?", b"x" * 9000, "other than SCPI"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_reply_is_refused(model, query, reply, words):
+    alter = rewriting(lambda message, execute: reply if message == query else execute(message))
+    with (
+        connected(model, alter=alter) as (receiver, _),
+        pytest.raises(InstrumentError, match=words),
+    ):
+        shots(receiver)
