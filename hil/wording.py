@@ -18,6 +18,13 @@ def number(value: float | None, decimals: int | None = None) -> str:
     return f"{value:z.0f}" if abs(value) >= 1e5 else f"{value:z.5g}"
 
 
+def uncertainty(value: float, decimals: int) -> str:
+    """Rounded up, so that it never reads as nought."""
+    return number(
+        math.ceil(value * 10**decimals) / 10**decimals if math.isfinite(value) else None, decimals
+    )
+
+
 def measured(check: "Check") -> str:
     """The value with its uncertainty and unit, to the uncertainty's second digit."""
     if check.value is None:
@@ -27,14 +34,16 @@ def measured(check: "Check") -> str:
     decimals = max(0, 1 - math.floor(math.log10(check.uncertainty)))
     if decimals > 6:
         return f"{number(check.value)} ± {check.uncertainty:.2g} {check.unit}".strip()
-    value, uncertainty = number(check.value, decimals), number(check.uncertainty, decimals)
-    return f"{value} ± {uncertainty} {check.unit}".strip()
+    value, error = number(check.value, decimals), number(check.uncertainty, decimals)
+    return f"{value} ± {error} {check.unit}".strip()
 
 
 def limits(check: "Check") -> str:
     if check.low is None and check.high is None:
         return MISSING
-    if check.low is None:
+    if check.low is None and check.high == 0 and not check.unit:
+        text = "= 0"  # a count
+    elif check.low is None:
         text = f"≤ {number(check.high)}"
     elif check.high is None:
         text = f"≥ {number(check.low)}"

@@ -49,7 +49,7 @@ def _pairs(result: "Result") -> None:
             pair.tracked_gri_us,
             pair.interferer_gri_us,
             number(pair.measured_percent, 3) + "*" * (pair.timing == "tracked"),
-            number(pair.uncertainty_percent, 3),
+            wording.uncertainty(pair.uncertainty_percent, 3),
             number(pair.computed_percent, 3),
             number(pair.aligned_percent, 3),
             pair.whole_periods,

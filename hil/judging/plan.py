@@ -80,8 +80,10 @@ class Overlay:
             start_us: float, end_us: float
         ) -> Iterator[tuple[int, int, NDArray[np.int64], NDArray[np.float64]]]:
             span = start_us + self._origin_us, end_us + self._origin_us
-            for gri_us, station, groups, starts_us in schedule.windows(*span):
-                yield gri_us, station, groups, starts_us - self._origin_us
+            for sent in schedule.pulses(*span):
+                # A window opens with the envelope, in the plan as in the measurement.
+                starts_us = sent.start_us + sent.ecd_us - self._origin_us
+                yield sent.gri_us, sent.station, sent.group, starts_us
 
         span_us = pair.whole_periods * math.lcm(*gris) or self._sent_us(pair.span_s)
         return computed_overlap(windows, *gris, span_us, width_us)

@@ -92,6 +92,11 @@ def _checks(
 ) -> Iterator[Check]:
     limits = config.limits
     yield from agreement.presence(planned, measurement.stations)
+    matched = [
+        (s, found) for s in planned for found in measurement.stations if found.name == s.name
+    ]
+    for station, found in matched:
+        yield from agreement.station_checks(station, found, overlays, limits)
 
     gris = {station.gri_us for station in planned}
     pairs = [p for p in measurement.pairs if {p.tracked_gri_us, p.interferer_gri_us} <= gris]
@@ -107,15 +112,11 @@ def _checks(
         yield from performance.total_check(limited, limits)
 
     unbroken_s = max(part.duration_s for part in measurement.parts)
-    for station in planned:
-        for found in measurement.stations:
-            if found.name != station.name:
-                continue
-            yield from agreement.station_checks(station, found, overlays, limits)
-            if limits.cover(station.name):
-                delay_ns = timebase.delay_uncertainty_ns or 0.0
-                yield from performance.lock_checks(found, limits, unbroken_s, delay_ns)
-                yield from performance.data_checks(station, found, limits, unbroken_s)
+    for station, found in matched:
+        if limits.cover(station.name):
+            delay_ns = timebase.delay_uncertainty_ns or 0.0
+            yield from performance.lock_checks(found, limits, unbroken_s, delay_ns)
+            yield from performance.data_checks(station, found, limits, unbroken_s)
 
 
 def _notes(measurement: Measurement, overlays: Sequence[Overlay]) -> list[str]:

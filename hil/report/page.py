@@ -18,7 +18,10 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        number=wording.number, measured=wording.measured, limits=wording.limits
+        number=wording.number,
+        uncertainty=wording.uncertainty,
+        measured=wording.measured,
+        limits=wording.limits,
     )
     return environment
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from hil.analysis.measurement import Collision, Floats, Traces
 from hil.report.figure import COLORS, INK, MUTED, OUTCOME_COLORS, embedded, new_figure
@@ -45,6 +46,7 @@ def _panels(count: int, height_in: float, duration_s: float) -> tuple[Figure, li
     figure = new_figure(0.7 + height_in * count)
     panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
     panels[-1].set(xlabel="Time in the capture, s", xlim=(0, duration_s))
+    figure.align_ylabels(panels)
     return figure, panels
 
 
@@ -163,6 +165,9 @@ def stability(stations: Sequence[StationResult], colors: Colors) -> Figure:
             if points := [point for point in points if point[1] > 0]:
                 axes.loglog(*zip(*points, strict=True), marker=".", **style)
         axes.set(title=title, xlabel="τ, s")
+        low, high = axes.get_ylim()
+        if 0 < high < 300 * low:
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter("")

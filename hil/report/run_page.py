@@ -23,6 +23,7 @@ class Family:
     count: int
     outcome: Outcome
     worst: Check
+    subject: str  # of the worst
 
 
 def run_page(result: Result, traces: Traces, name: str) -> str:
@@ -80,10 +81,13 @@ def _families(checks: list[Check]) -> list[Family]:
     kinds: dict[str, list[Check]] = defaultdict(list)
     for check in checks:
         kinds[check.name.rpartition(": ")[2]].append(check)
-    return [
-        Family(kind, len(own), verdict_of(own), min(wording.doubts(own) or own, key=_margin))
-        for kind, own in kinds.items()
-    ]
+    families = []
+    for kind, own in kinds.items():
+        worst = min(wording.doubts(own) or own, key=_margin)
+        alike = len(own) > 1 and len({check.value for check in own}) == 1
+        subject = "all alike" if alike else worst.name.rpartition(": ")[0]
+        families.append(Family(kind, len(own), verdict_of(own), worst, subject))
+    return families
 
 
 def _margin(check: Check) -> tuple[bool, float]:
@@ -106,7 +110,7 @@ def _tiles(result: Result) -> list[tuple[str, str, str]]:
         apart = max(abs(pair.measured_percent - pair.computed_percent) for pair in pairs)
         tiles += [
             ("Total CRI", f"{measured:.2f} %", f"computed: {computed:.2f} %"),
-            ("Off theory by", f"{apart:.3f}", "percentage points at most"),
+            ("Off theory by", f"{apart:.3f}", "points, at most"),
         ]
     if stations:
         losses = sum(station.lock.losses for station in stations)
