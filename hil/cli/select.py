@@ -237,5 +237,5 @@ def _print(problem: "Problem", selection: "Selection", carriers: int, written: l
             lines.append(f"No line is within {problem.carrier_margin_hz:g} Hz of a listed carrier.")
         lines.append(f"Within {'; '.join(reversed(problem.constraints().values()))}.")
     margin = f" to {selection.tolerance_percent:f} points" if selection.tolerance_percent else ""
-    lines.append(selection.reason or f"Proven{margin}: no other combination has a lower total.")
+    lines.append(selection.reason or f"Proven{margin}: none that is left out has a lower total.")
     console().print("\n".join([*lines, *written]), soft_wrap=True)

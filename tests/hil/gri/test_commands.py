@@ -122,6 +122,15 @@ def test_select_writes_a_scenario(tmp_path, more, stations):
         hil(line, path)
 
 
+def test_the_written_scenario_passes_on_the_bench(tmp_path):
+    path = tmp_path / "chosen.yaml"
+    best = hil_json("select --count 1 --toci-max 20 --scenario", path)["combinations"][0]
+    result = hil_json("run", path, "--out", tmp_path / "run")
+    assert result["verdict"] == "pass"
+    measured = sum(pair["measured_percent"] for pair in result["pairs"])
+    assert measured == pytest.approx(best["total_percent"], abs=0.05)
+
+
 def test_select_plots_the_front(tmp_path):
     hil("select --count 1 --toci-max 30 --plot", tmp_path / "front.svg")
     drawn = (tmp_path / "front.svg").read_text(encoding="utf-8")
