@@ -1,0 +1,12 @@
+# Category 2 (older equipment), dual rate.
+# UNCONFIRMED. These values were recalled, not read from the standard (USCG COMDTINST M16562.4A),
+# and those marked "project default" come from no standard. Check each against your contract.
+format: 1
+name: Category 2, dual rate
+extends: category-2-single
+confirmed: false
+
+limits:
+  pulse_amplitude: {high: 20, unit: "%", source: M16562.4A}
+  pulse_ecd: {high: 1.5, unit: µs, source: M16562.4A}
+  pulse_timing: {high: 100, unit: ns, source: M16562.4A}

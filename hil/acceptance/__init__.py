@@ -1,0 +1,1 @@
+"""Acceptance tests of one station: its pulses measured at the capture's full rate, and judged."""

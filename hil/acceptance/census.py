@@ -1,0 +1,151 @@
+"""Which pulses were sent, with which sign, and when by their carrier."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.acceptance.estimate import Floats, Mask
+from hil.acceptance.groups import DATA, NINTH, RADIANS_PER_US, SLOTS, Groups
+from waveforms.pulse import CYCLE_US, PHASE_CODES
+
+MAX_NOISE = 0.03  # of the amplitude, behind the matched filter: an SNR of about 20 dB
+_PRESENT = 0.25  # of the usual amplitude
+_ENVELOPE_US = 56.0  # envelope's timing noise for a unit of relative amplitude noise
+
+
+@dataclass(frozen=True)
+class Census:
+    """(groups, 9) arrays for pulses 1 to 9, unless said otherwise."""
+
+    amplitude: float  # the usual pulse's, in the capture's unit
+    sigma_us: float  # noise of one pulse's carrier time
+    present: Mask
+    slots: Mask  # (9,): those that the station fills
+    stray: bool  # a pulse stands still where only a data pulse, which moves, may be
+    wrong_sign: Mask
+    sign: Floats  # as sent
+    lag_us: Floats  # of the carrier, from the grid, but for whole cycles common to all; or NaN
+    shift_us: Floats  # the Eurofix part of the lag; NaN where it cannot be told
+    modulated: bool
+    drift_us: Floats  # (groups,): the carrier's lag behind the envelope, where they are not tied
+
+
+def usual_amplitude(groups: Groups) -> float:
+    sizes = np.abs(groups.phasor[:, :NINTH])[groups.clear[:, :NINTH]]
+    return float(np.median(sizes[sizes >= np.percentile(sizes, 95) / 2])) if len(sizes) else 0.0
+
+
+def by_class(values: NDArray[np.generic], parity: NDArray[np.int64]) -> NDArray[np.generic]:
+    """The mean over the A groups and over the B groups, leaving out NaN; NaN where none is left."""
+    return np.array([mean(values[parity == which], axis=0) for which in (0, 1)])
+
+
+def mean(values: NDArray[np.generic], axis: int) -> NDArray[np.generic]:
+    """numpy's nanmean, without its warning."""
+    count = np.sum(~np.isnan(values), axis=axis)
+    return np.asarray(
+        np.nansum(values, axis=axis) * np.where(count, 1 / np.maximum(count, 1), np.nan)
+    )
+
+
+def take_census(groups: Groups, noise_sigma: float, tied: bool, eurofix: bool) -> Census:
+    """`tied`: the carrier's phase is tied to sample time. `eurofix`: the station is said to shift."""
+    grid, parity = groups.grid, groups.grid.number % 2
+    amplitude = usual_amplitude(groups)
+    noise = noise_sigma / amplitude
+    found = groups.clear[:, :SLOTS] & (np.abs(groups.phasor) > _PRESENT * amplitude)
+    present = found[:, :DATA]
+    filled = found.sum(axis=0) / np.maximum(groups.clear[found.any(axis=1), :SLOTS].sum(axis=0), 1)
+    data_us = groups.lag_us[found[:, DATA], DATA]
+    stray = bool(filled[DATA] > 0.5 and len(data_us) > 2 and np.ptp(data_us) < 1 + 500 * noise)
+
+    code = np.ones((2, DATA))
+    code[:, : PHASE_CODES[grid.code].shape[1]] = PHASE_CODES[grid.code]
+    # Fewer than four pulses do not fix a group's carrier cycle.
+    usable = present & (present[:, :NINTH].sum(axis=1) >= 4)[:, None]
+    envelope_us = np.where(usable, groups.lag_us[:, :DATA], np.nan)
+    middle_us = np.zeros(len(parity))
+    middle_us[usable.any(axis=1)] = np.nanmedian(envelope_us[usable.any(axis=1)], axis=1)
+    coded = np.where(usable, groups.phasor[:, :DATA] * code[parity], np.nan)
+
+    # Squaring removes the signs, so that wrong ones do not bend the group's phase.
+    turn = np.exp(0.5j * np.angle(np.nansum(coded**2, axis=1)))
+    turn *= np.where(np.nansum(coded / turn[:, None], axis=1).real < 0, -1, 1)
+    with np.errstate(invalid="ignore"):
+        within_us, wrong = _within_groups(
+            coded / turn[:, None], envelope_us - middle_us[:, None], parity, noise * _ENVELOPE_US
+        )
+    behind_us, drift_us = _carrier_behind(turn, middle_us, usable.any(axis=1), groups, tied)
+    lag_us = (middle_us + behind_us)[:, None] + within_us
+    shift_us, modulated = _eurofix_shifts(lag_us, parity, eurofix)
+    sign = code[parity] * np.where(wrong, -1, 1)
+    return Census(
+        amplitude, noise / RADIANS_PER_US, present, filled[:DATA] > 0.05, stray,
+        wrong & usable, sign, lag_us, shift_us, modulated, drift_us,
+    )  # fmt: skip
+
+
+def _lag_us(phasor: NDArray[np.generic]) -> Floats:
+    return np.asarray(-np.angle(phasor) / RADIANS_PER_US)
+
+
+def _phasor(lag_us: Floats) -> NDArray[np.complex128]:
+    return np.exp(-1j * RADIANS_PER_US * lag_us)
+
+
+def _within_groups(
+    coded: NDArray[np.complex128], envelope_us: Floats, parity: NDArray[np.int64], sigma_us: float
+) -> tuple[Floats, Mask]:
+    """Each pulse's carrier time in its group, and whether its sign is wrong.
+
+    To the carrier, a wrong sign and a move by 5 µs are the same; the envelope tells them apart.
+    """
+    count = np.array([np.sum(~np.isnan(envelope_us[parity == p]), axis=0) for p in (0, 1)])
+    usual_us = by_class(envelope_us, parity)
+    usual_us[np.abs(usual_us) < 1.5 + 4 * sigma_us / np.sqrt(np.maximum(count, 1))] = 0.0
+    departs = np.abs(envelope_us - usual_us[parity]) > 2.5 + 5 * sigma_us
+    expected_us = np.where(departs, envelope_us, usual_us[parity])
+    left = coded * _phasor(expected_us).conj()
+
+    # The carrier's standing offset from the envelope, give or take half cycles, is an ECD.
+    offset_us = _lag_us(by_class(left, parity))
+    inverted = np.abs(offset_us) > 3.5
+    offset_us -= inverted * np.sign(offset_us) * CYCLE_US / 2
+    left *= _phasor(offset_us).conj()[parity]
+    wrong = left.real < 0
+    return expected_us + offset_us[parity] + _lag_us(np.where(wrong, -left, left)), wrong
+
+
+def _carrier_behind(
+    turn: NDArray[np.complex128], middle_us: Floats, used: Mask, groups: Groups, tied: bool
+) -> tuple[Floats, Floats]:
+    """How far each group's carrier lags its envelope, and the part that is the receiver's doing."""
+    relative = turn * _phasor(middle_us).conj()
+    usual = np.exp(1j * np.angle(relative[used].sum()))
+    behind_us = _lag_us(np.asarray(usual)) + _lag_us(relative / usual)
+    drift_us = np.zeros(len(turn))
+    for part in () if tied else np.unique(groups.grid.part[used]):
+        rows = used & (groups.grid.part == part)
+        behind_us[rows] = np.unwrap(behind_us[rows], period=CYCLE_US)
+        number = groups.grid.number[rows] - groups.grid.number[rows][0]
+        line = np.polyfit(number, behind_us[rows], min(len(number) - 1, 1))
+        drift_us[rows] = np.polyval(line, number)
+    return behind_us, drift_us
+
+
+def _eurofix_shifts(lag_us: Floats, parity: NDArray[np.int64], said: bool) -> tuple[Floats, bool]:
+    """Shifts of pulses 3 to 8, against pulses 1 and 2, if they carry data.
+
+    Data changes from group to group. A pulse that is always 1 µs late is a fault, and stays.
+    """
+    steps = np.clip(np.round(lag_us[:, 2:NINTH] - mean(lag_us[:, :2], axis=1)[:, None]), -1, 1)
+    whole = steps[~np.isnan(steps).any(axis=1)]
+    changes = mean(np.abs(steps - by_class(steps, parity)[parity]).ravel(), axis=0) > 0.25
+    balanced = (whole.sum(axis=1) == 0) & whole.any(axis=1)
+    few_symbols = len(whole) < 8 and balanced.all() and len(np.unique(whole, axis=0)) > 1
+    modulated = bool(changes or few_symbols or (said and len(whole) and balanced.mean() > 0.5))
+    shift_us = np.zeros(lag_us.shape)
+    if modulated:
+        shift_us[:, 2:NINTH] = steps
+    return shift_us, modulated

@@ -1,0 +1,49 @@
+"""Holds what was found against a table of limits."""
+
+import math
+
+from hil.acceptance.estimate import Estimate
+from hil.acceptance.limits import CHECKS, Limits
+from hil.acceptance.station import Findings
+from hil.result import Check, NotRun, judge
+
+_STRADDLES = "the interval straddles the limit; capture for longer, or with less noise"
+_ADVICE = {
+    "gri": "the interval straddles the limit; lock the receiver's clock, and say --clock-uncertainty",
+    "cri": "the interval straddles the limit; capture a whole period",
+}
+_COARSE = "the converter's steps are too coarse for so little noise; use more bits, or a range that the pulse fills"
+
+
+def judge_findings(findings: Findings, limits: Limits) -> tuple[list[Check], list[NotRun]]:
+    checks, not_run = [], []
+    for key, (name, _) in CHECKS.items():
+        if key in findings.not_asked:
+            not_run.append(NotRun(name=name, reason=findings.not_asked[key]))
+        elif limits.table[key] is None:
+            not_run.append(NotRun(name=name, reason="these limits set none"))
+        elif key == "cri":
+            for neighbour, value in findings.cri.items():
+                checks.append(_check(key, f"{name} from {neighbour}", value, limits))
+        else:
+            advice = _COARSE if key in findings.coarse else ""
+            checks.append(_check(key, name, findings.values[key], limits, advice))
+    return checks, not_run
+
+
+def _check(key: str, name: str, found: Estimate, limits: Limits, advice: str = "") -> Check:
+    limit = limits.table[key]
+    assert limit is not None
+    check = judge(
+        name,
+        None if math.isnan(found.value) else float(found.value),
+        float(found.uncertainty),
+        low=limit.low,
+        high=limit.high,
+        unit=CHECKS[key][1],
+        reason=found.remark,
+        source=limit.source + " (unconfirmed)" * (key in limits.unconfirmed),
+    )
+    if check.outcome == "inconclusive" and check.value is not None:
+        check.reason = found.noting(advice or _ADVICE.get(key, _STRADDLES)).remark
+    return check

@@ -1,0 +1,82 @@
+"""The capture's noise, from the silent stretches beside the groups."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from drivers.base import Samples
+from hil.acceptance.estimate import Floats
+from hil.acceptance.groups import LEAD_US, SLOTS, TAIL_US, Form, Groups
+from waveforms import pulse
+from waveforms.pulse import CARRIER_HZ
+
+_HUM_HZ = 5e3
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Stationary noise of any colour, as the variance of each line of one pulse's stretch."""
+
+    frequencies_hz: Floats
+    variance: Floats
+    stretches: int
+    power: Floats  # as `power_of`
+
+    def sigma(self, gain: Floats) -> float:
+        """Of the RF signal, or of one quadrature of its envelope, behind a filter."""
+        return float(np.sqrt(self.variance @ gain**2 / 2))
+
+    @property
+    def matched_sigma(self) -> float:
+        """Of one pulse's amplitude, from the matched filter."""
+        spacing_mhz = (self.frequencies_hz[1] - self.frequencies_hz[0]) * 1e-6
+        shape = np.abs(pulse.spectrum(self.frequencies_hz - CARRIER_HZ)) * spacing_mhz
+        return self.sigma(shape / np.sum(shape**2))
+
+    @property
+    def matched_freedom(self) -> float:
+        """Degrees of freedom behind `matched_sigma`: the filter weighs about 11 lines."""
+        return 22.0 * self.stretches
+
+    @property
+    def steady(self) -> Floats:
+        """The squared amplitude of carriers that stand out of the noise, line by line."""
+        floor = np.median(sliding_window_view(np.pad(self.variance, 20, "reflect"), 41), axis=1)
+        stands_out = self.variance > floor * (3 + 25 / self.stretches)
+        return np.where(stands_out & (self.frequencies_hz > _HUM_HZ), self.variance - floor, 0.0)
+
+
+def stretch_size(form: Form) -> int:
+    return form.count(LEAD_US + TAIL_US)
+
+
+def stretches(groups: Groups, rows: list[int], starts_us: Floats) -> tuple[Samples, Floats]:
+    """The samples about each start, and how long before the start the first of them lies."""
+    size, step_us = stretch_size(groups.form), 1e6 / groups.form.rate_hz
+    local_us = starts_us - np.array([groups.samples[row][0] for row in rows])
+    first = np.clip(np.round((local_us - LEAD_US) / step_us), 0, None).astype(np.intp)
+    cut = np.array(
+        [groups.samples[row][1][at : at + size] for row, at in zip(rows, first, strict=True)]
+    )
+    if groups.form.is_complex:
+        cut = cut * np.exp(2j * np.pi * groups.form.center_hz * 1e-6 * step_us * first)[:, None]
+    return cut, local_us - first * step_us
+
+
+def power_of(form: Form, cut: Samples) -> Floats:
+    """The stretches' summed power spectrum, fine enough to be integrated between any two edges."""
+    return np.asarray(np.sum(np.abs(form.lines(cut, 4 * cut.shape[1]) * 4) ** 2, axis=0))
+
+
+def measure_noise(groups: Groups) -> Noise | None:
+    """None if the capture holds no silent stretch."""
+    rows, sides = np.nonzero(groups.clear[:, SLOTS:])
+    kept = np.isin(rows, list(groups.samples))
+    rows, sides = rows[kept], sides[kept]
+    if not len(rows):
+        return None
+    cut, _ = stretches(groups, rows.tolist(), groups.grid.places_us[rows, SLOTS + sides])
+    form, size = groups.form, cut.shape[1]
+    variance = np.mean(np.abs(form.lines(cut, size)) ** 2, axis=0)
+    return Noise(form.frequencies_hz(size), variance, len(cut), power_of(form, cut) / len(cut))

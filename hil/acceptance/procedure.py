@@ -1,0 +1,174 @@
+"""The acceptance test of a capture: find the station, measure it, judge it, and report."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from drivers.base import Source, StreamInfo
+from drivers.files.capture import Capture
+from hil import provenance
+from hil.acceptance.checks import judge_findings
+from hil.acceptance.converter import examine_levels
+from hil.acceptance.estimate import Estimate, unknown
+from hil.acceptance.limits import Limits
+from hil.acceptance.settings import AcceptSettings, Instrument
+from hil.acceptance.sighting import Survey
+from hil.acceptance.station import Findings, examine
+from hil.analysis.measurement import Measurement, Settings
+from hil.analysis.pipeline import analyze
+from hil.judging.verdict import conclude, doubted
+from hil.outputs import write_result
+from hil.result import Check, NotRun, Result, judge
+from hil.watch import Watched, Watcher
+
+if TYPE_CHECKING:
+    from calibration.correction import Correction
+
+_UNCONFIRMED = (
+    "Limits marked unconfirmed have not been compared with the standard's text. Check them "
+    "against your contract before you sign, or load your own with --limits."
+)
+_DB_PER_DEGREE = 0.1516  # a phase error does as much harm as this error of gain
+
+
+@dataclass(frozen=True)
+class Test:
+    """All that an acceptance test needs besides its samples."""
+
+    name: str
+    settings: AcceptSettings
+    limits: Limits
+    details: Mapping[str, str] = field(default_factory=dict)  # station, operator and the like
+    notes: tuple[str, ...] = ()
+
+
+def accept_capture(
+    capture: Capture,
+    test: Test,
+    pps_edge_us: Estimate,
+    correction: "Correction | None" = None,
+    folder: Path | None = None,
+    watcher: Watcher | None = None,
+) -> Result:
+    """`pps_edge_us` counts from sample 0. Without `folder`, nothing is written."""
+    watcher, settings, limits = watcher or Watcher(), test.settings, test.limits
+    capture.info = _as_stated(capture.info, settings.instrument)
+    notes, levels = [*capture.notes, *test.notes], examine_levels(capture)
+    source: Source = capture
+    if correction:
+        source = correction.apply(capture)
+        levels = replace(levels, rounding=levels.rounding / correction.gain)
+        settings = settings.model_copy(
+            update={"instrument": _calibrated(settings.instrument, correction)}
+        )
+        notes += correction.warnings
+
+    watcher.stage("Finding the station", capture.duration_s)
+    survey = Survey()
+    measurement = analyze(Watched(source, watcher), Settings(), survey)
+    watcher.stage("Measuring its pulses", capture.duration_s)
+    findings = examine(
+        Watched(source, watcher),
+        measurement,
+        survey.tracks(measurement),
+        levels,
+        settings,
+        limits.table["negative_pulse_offset"] is not None,
+        pps_edge_us,
+    )
+    checks: list[Check] = [_not_found(measurement, settings)]
+    not_run: list[NotRun] = []
+    if findings:
+        checks, not_run = judge_findings(findings, limits)
+        notes += _remarks(findings, measurement, settings, capture.info)
+    unconfirmed = any(limits.table[key] for key in limits.unconfirmed)
+    if unconfirmed:
+        notes.insert(0, _UNCONFIRMED)
+    for station in measurement.stations:
+        station.lock.toa_bias_ns = None  # there is no plan to be biased against
+    origin: dict[str, Any] = {
+        "command": "accept",
+        "calibration": correction and correction.citation,
+        "accept": settings.model_dump(mode="json"),
+        "details": dict(test.details),
+        "limits": {"name": limits.name, "confirmed": not unconfirmed},
+        "station_index": _index(findings, measurement),
+    }
+    faults = source.faults
+    result = conclude(
+        measurement, checks, faults, provenance.of_file(capture, faults, **origin), notes, not_run
+    )
+    if folder:
+        from hil.report.accept_page import accept_page
+
+        watcher.stage("Writing the report", None)
+        write_result(folder, result, accept_page(result, findings, limits, test.name), test.name)
+    return result
+
+
+def stated_edge_us(info: StreamInfo) -> Estimate:
+    """The PPS edge of a timed capture, which knows how long after it sample 0 came."""
+    if info.start_s is None:
+        return unknown(
+            "the capture is not timed; record the PPS on a second channel (--pps-channel)"
+        )
+    return Estimate(-info.start_s * 1e6, getattr(info, "start_uncertainty_s", 0) * 1e6)
+
+
+def _as_stated(info: StreamInfo, instrument: Instrument) -> StreamInfo:
+    widths_hz = [hz for hz in (info.bandwidth_hz, instrument.bandwidth_hz) if hz]
+    tied = info.phase_referenced or instrument.phase_referenced
+    return replace(info, bandwidth_hz=min(widths_hz, default=None), phase_referenced=tied)
+
+
+def _calibrated(instrument: Instrument, correction: "Correction") -> Instrument:
+    left = correction.uncertainty
+    flatness_db = math.hypot(left.amplitude_db, left.phase_deg * _DB_PER_DEGREE)
+    delays_ns = [ns for ns in (instrument.delay_ns, left.delay_ns) if ns is not None]
+    return instrument.model_copy(
+        update={
+            "ecd_us": max(instrument.ecd_us, left.ecd_us),
+            "flatness_db": max(instrument.flatness_db, flatness_db),
+            "delay_ns": math.hypot(*delays_ns) if delays_ns else None,
+        }
+    )
+
+
+def _not_found(measurement: Measurement, settings: AcceptSettings) -> Check:
+    gris = ", ".join(map(str, sorted({station.gri_us for station in measurement.stations})))
+    reason = f"the capture holds only GRI {gris}; check --gri and the cable"
+    if not gris:
+        reason = (
+            "none found; check the signal, and capture at least 4 groups (0.4 s) without a break"
+        )
+    return doubted(judge("Station under test", 0, 0, low=1, unit=""), reason)
+
+
+def _index(findings: Findings | None, measurement: Measurement) -> int | None:
+    stations = measurement.stations
+    return stations.index(findings.station) if findings and findings.station in stations else None
+
+
+def _remarks(
+    findings: Findings, measurement: Measurement, settings: AcceptSettings, info: StreamInfo
+) -> list[str]:
+    station, pulses, notes = findings.station, findings.pulses, []
+    if len(measurement.stations) > 1:
+        notes.append(
+            f"Of {len(measurement.stations)} stations in the capture, the {station.code} of GRI "
+            f"{station.gri_us} at {station.arrival_us:.0f} µs was tested; --gri, --code and "
+            "--emission-delay choose among them."
+        )
+    if not pulses:
+        return notes
+    if pulses.census.modulated:
+        notes.append(
+            "Eurofix shifts were removed from pulses 3 to 8 before their timing was judged."
+        )
+    if settings.probe == "field":
+        notes.append("The field's carrier was turned back by 90° to stand for the antenna current.")
+    if info.is_complex and not info.phase_referenced:
+        notes.append("The ECD is not known, so half cycles and zero crossings assume that it is 0.")
+    return notes

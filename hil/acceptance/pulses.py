@@ -1,0 +1,187 @@
+"""Everything that one station's own pulses tell, from its grid to a value for each limit."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.base import Source
+from hil.acceptance import uniformity
+from hil.acceptance.average import Averages, average, undisturbed
+from hil.acceptance.census import MAX_NOISE, Census, take_census, usual_amplitude
+from hil.acceptance.converter import Levels, band_of
+from hil.acceptance.estimate import Z95, Estimate, Floats, largest, or_worse, unknown
+from hil.acceptance.groups import Grid, Groups, cut_groups
+from hil.acceptance.leading_edge import Blur, LeadingEdge, cycles_early_us, measure_edges
+from hil.acceptance.limits import CROSSING_KEYS
+from hil.acceptance.noise import Noise, measure_noise
+from hil.acceptance.settings import AcceptSettings
+from hil.acceptance.spectrum import Shares, energy_shares
+from hil.acceptance.tail import late_frequency_hz, trailing_edge
+from hil.acceptance.timing import Timing, measure_timing
+from hil.acceptance.uniformity import Places, Uniformity
+
+# How far a capture must reach each side of the carrier.
+GROUP_REACH_HZ = 20e3
+SHAPE_REACH_HZ = 55e3
+
+_SHAPE = (
+    "ecd", "half_cycle_ensemble", "half_cycles_1_8", "half_cycles_9_13", *CROSSING_KEYS.values(),
+    "zero_crossing_symmetry", "late_carrier", "trailing_edge", "pulse_ecd",
+    "energy_within", "energy_below", "energy_above",
+)  # fmt: skip
+_UNIFORMITY = ("pulse_amplitude", "pulse_ecd", "pulse_timing", "negative_pulse_offset")
+_CLIPPED = "the capture is clipped; lower the gain or raise the scope's range"
+UNSEEN = "not every pulse of the A and B groups was captured undisturbed; capture for longer"
+_UNTIED = (
+    "the carrier's phase in these complex samples is not tied to sample time; capture real RF, "
+    "or say --phase-referenced if the mixer had phase 0 at sample 0"
+)
+
+
+class Unmeasurable(Exception):
+    """The capture cannot show single pulses. The message says why, and what to change."""
+
+
+@dataclass(frozen=True)
+class Pulses:
+    groups: Groups
+    census: Census
+    timing: Timing
+    averages: Averages
+    edges: list[LeadingEdge]  # a row of the averages each
+    shares: Shares
+    alike: Uniformity
+    szc_us: Floats  # (groups,): pulse 1's standard zero crossing, from sample 0 of its part
+    szc_doubt: Estimate  # their common uncertainty in µs; unknown where the cycle is
+    values: dict[str, Estimate]  # by the key of the limit
+
+
+def too_narrow(reach_hz: float, needed_hz: float) -> str:
+    return (
+        f"the capture is too narrow: ±{max(reach_hz, 0) / 1e3:.3g} kHz about the carrier, "
+        f"where this needs ±{needed_hz / 1e3:g}; capture real RF at 400 kS/s or more, unfiltered"
+    )
+
+
+def measure_pulses(
+    source: Source,
+    grid: Grid,
+    levels: Levels,
+    settings: AcceptSettings,
+    negative_offset: bool = False,
+) -> Pulses:
+    """`negative_offset`: the limits let the pulses coded "−" share an offset in time."""
+    info, instrument = source.info, settings.instrument
+    band = band_of(info)
+    if band.reach_hz < GROUP_REACH_HZ:
+        raise Unmeasurable(too_narrow(band.reach_hz, SHAPE_REACH_HZ))
+    tied = info.phase_referenced or not info.is_complex
+    groups = cut_groups(source, grid)
+    noise = _usable_noise(groups)
+    census = take_census(groups, noise.matched_sigma, tied, settings.eurofix)
+    used = undisturbed(groups, census)
+    if not used[:, :8].any():
+        raise Unmeasurable("no group is clear of other stations' pulses; capture for longer")
+    timing = measure_timing(grid, census, noise.matched_freedom)
+
+    late_us = phase_us = settings.phase_us if tied else 0.0
+    averages = average(groups, census, used, timing.scale, late_us, phase_us)
+    if early_us := cycles_early_us(averages):
+        late_us += early_us
+        averages = average(groups, census, used, timing.scale, late_us, phase_us)
+    blur = Blur(band, levels.rounding, 10 ** (instrument.flatness_db / 20) - 1)
+    edges = measure_edges(averages, noise, blur)
+    shares = energy_shares(averages, noise, blur, census.slots.sum() * 1020 / grid.gri_us)
+    times_ns = uniformity.crossing_times_ns(averages, noise, timing, levels.rounding)
+
+    amplitude = edges[0].amplitude.value
+    values = _shape(edges, averages.labels, settings)
+    sigma = timing.scale_sigma
+    sigma = instrument.clock_ppm * 1e-6 / Z95 if math.isnan(sigma) else sigma
+    alike = uniformity.compare(edges[1:], times_ns, averages, grid.code, sigma, negative_offset)
+    values |= alike.values
+    values |= {
+        "late_carrier": late_frequency_hz(averages, noise, amplitude).scaled(1e-3),
+        "trailing_edge": trailing_edge(averages, noise, amplitude, levels.rounding),
+        "energy_within": shares.within,
+        "energy_below": shares.below,
+        "energy_above": shares.above,
+        "group_jitter": timing.group_jitter_ns,
+        "pulse_jitter": timing.pulse_jitter_ns,
+        "timing_step": timing.step_ns,
+        "pulse_spacing": timing.spacing_us,
+    }
+    szc_us, szc_doubt = _first_crossings(grid, census, timing, averages, times_ns, edges[0])
+
+    # What the capture cannot support is withdrawn.
+    if len(averages.slot) < 2 * census.slots.sum() or np.isnan(times_ns.values).any():
+        values |= dict.fromkeys(_UNIFORMITY, unknown(UNSEEN))
+    if not tied:
+        values["ecd"] = szc_doubt = unknown(_UNTIED)
+    if band.reach_hz < SHAPE_REACH_HZ:
+        szc_doubt = unknown(too_narrow(band.reach_hz, SHAPE_REACH_HZ))
+        values |= dict.fromkeys(_SHAPE, szc_doubt)
+    if levels.clipped:
+        szc_doubt = unknown(_CLIPPED)
+        values |= dict.fromkeys((*_SHAPE, *_UNIFORMITY), szc_doubt)
+    return Pulses(
+        groups, census, timing, averages, edges, shares, alike, szc_us + late_us, szc_doubt, values
+    )
+
+
+def _usable_noise(groups: Groups) -> Noise:
+    noise, amplitude = measure_noise(groups), usual_amplitude(groups)
+    if noise is None or not amplitude:
+        raise Unmeasurable("no whole group lies clear of other pulses; capture for longer")
+    if noise.matched_sigma > MAX_NOISE * amplitude:
+        lacking_db = math.ceil(20 * math.log10(noise.matched_sigma / (MAX_NOISE * amplitude)))
+        raise Unmeasurable(
+            f"the capture is too noisy to measure single pulses; raise the SNR by {lacking_db} dB "
+            "or more, as by taking the station's monitor output"
+        )
+    return noise
+
+
+def _shape(
+    edges: list[LeadingEdge], labels: list[str], settings: AcceptSettings
+) -> dict[str, Estimate]:
+    def figures(edge: LeadingEdge) -> dict[str, Estimate]:
+        return {
+            "half_cycle_ensemble": edge.ensemble,
+            "half_cycles_1_8": edge.early_peaks,
+            "half_cycles_9_13": edge.late_peaks,
+            **{CROSSING_KEYS[at_us]: error for at_us, error in edge.crossings_ns.items()},
+        }
+
+    places = [(label, figures(edge)) for label, edge in zip(labels, edges[1:], strict=True)]
+    values = {
+        key: or_worse(overall, [own[key].noting(label) for label, own in places])
+        for key, overall in figures(edges[0]).items()
+    }
+    ecd = edges[0].ecd_us.widened(settings.instrument.ecd_us)
+    if abs(ecd.value) > 4:
+        ecd = ecd.noting("an ECD near ±5 µs is also what the wrong polarity gives: see --polarity")
+    crossings = edges[0].crossings_ns
+    pairs = [(crossings[30 - apart], crossings[30 + apart]) for apart in (5, 10, 15)]
+    sums = np.array([(a.value + b.value, a.uncertainty + b.uncertainty) for a, b in pairs])
+    return values | {"ecd": ecd, "zero_crossing_symmetry": largest(sums[:, 0], sums[:, 1] / Z95)}
+
+
+def _first_crossings(
+    grid: Grid,
+    census: Census,
+    timing: Timing,
+    averages: Averages,
+    times_ns: Places,
+    edge: LeadingEdge,
+) -> tuple[Floats, Estimate]:
+    first_us, first = np.full(2, np.nan), averages.slot == 0
+    first_us[averages.parity[first]] = times_ns.values[first] * 1e-3
+    szc_us = timing.group_us - census.drift_us + first_us[grid.number % 2] + edge.szc_us.value
+    if np.isnan(szc_us).all():
+        return szc_us, unknown("pulse 1 was not captured undisturbed; capture for longer")
+    if abs(edge.ecd_us.value) + edge.ecd_us.uncertainty > 4.5:
+        return szc_us, unknown("with this ECD the carrier cycle cannot be told; see --polarity")
+    own_us = Z95 * 1e-3 * float(times_ns.sigmas[first].max())
+    return szc_us, Estimate(0.0, math.hypot(edge.szc_us.uncertainty, own_us))

@@ -1,0 +1,84 @@
+"""The station's time against something else: its nominal GRI, its master, and a 1 PPS."""
+
+import math
+
+import numpy as np
+
+from hil.acceptance import pps
+from hil.acceptance.estimate import Z95, Estimate, plain, unknown
+from hil.acceptance.pulses import Pulses
+from hil.acceptance.settings import AcceptSettings
+
+CHANNEL_SKEW_NS = 5.0  # between two channels of one instrument, unless the settings say
+
+
+def gri_error_us(gri_us: int, scale: float, sigma: float, settings: AcceptSettings) -> Estimate:
+    assert settings.gri_us
+    found_us = gri_us * scale
+    error = plain(
+        found_us - settings.gri_us, sigma * gri_us, settings.instrument.clock_ppm * 1e-6 * gri_us
+    )
+    return error.noting(f"{found_us:.2f} µs by the receiver's clock")
+
+
+def emission_delay_error_ns(own: Pulses, master: Pulses, settings: AcceptSettings) -> Estimate:
+    """From each of the master's standard zero crossings to the station's next, averaged."""
+    assert settings.emission_delay_us
+    for whose, doubt in (("", own.szc_doubt), ("for the master, ", master.szc_doubt)):
+        if math.isnan(doubt.value):
+            return unknown(whose + doubt.remark)
+    gri_us, scale = own.groups.grid.gri_us, own.timing.scale
+    delays_us = []
+    for part in np.unique(own.groups.grid.part):
+        ours, theirs = (
+            p.szc_us[(p.groups.grid.part == part) & ~np.isnan(p.szc_us)] for p in (own, master)
+        )
+        before = np.searchsorted(theirs, ours) - 1
+        delays_us += ((ours[before >= 0] - theirs[before[before >= 0]]) / scale).tolist()
+    seen_us = np.array([delay for delay in delays_us if delay < gri_us])
+    if not len(seen_us) or math.isnan(own.timing.scale_sigma):
+        return unknown(
+            "no group of the master and the station's next are both clear; capture for longer"
+        )
+    delay_us = float(seen_us.mean()) + settings.master_path_us
+    error_us = math.remainder(delay_us - settings.emission_delay_us, gri_us)
+    sigma = math.hypot(
+        seen_us.std() / math.sqrt(len(seen_us)), own.timing.scale_sigma * seen_us.mean()
+    )
+    bound = math.hypot(own.szc_doubt.uncertainty, master.szc_doubt.uncertainty)
+    return plain(error_us, sigma, bound).scaled(1e3).noting(f"{delay_us % gri_us:.3f} µs")
+
+
+def pps_offset_ns(own: Pulses, edge_us: Estimate, settings: AcceptSettings) -> Estimate:
+    """How late the group nearest to the edge is. `edge_us` counts from the capture's sample 0."""
+    assert settings.pps
+    for doubt in (edge_us, own.szc_doubt):
+        if math.isnan(doubt.value):
+            return doubt
+    grid, timing = own.groups.grid, own.timing
+    since_us = own.szc_us[(grid.part == 0) & ~np.isnan(own.szc_us)] - edge_us.value
+    if not len(since_us) or math.isnan(timing.scale_sigma):
+        return unknown(
+            "too few groups lie between the PPS edge and the first break; capture for longer"
+        )
+    nearest_us = since_us[np.argmin(np.abs(since_us))] / timing.scale
+    due_us = pps.due_us(settings.pps, grid.gri_us, settings.emission_delay_us or 0.0)
+    sigma = math.hypot(own.census.sigma_us / math.sqrt(8), timing.scale_sigma * nearest_us)
+    bound = math.hypot(own.szc_doubt.uncertainty, edge_us.uncertainty)
+    offset = Estimate(
+        math.remainder(nearest_us - due_us, grid.gri_us), math.hypot(Z95 * sigma, bound)
+    ).scaled(1e3)
+    delay_ns = settings.instrument.delay_ns
+    if delay_ns is None and not settings.pps.channel:
+        return unknown(
+            f"{offset.value:.0f} ns as captured, but the receiver's own delay is not known; "
+            "calibrate the bench, or state it with --pps-offset and --delay-uncertainty"
+        )
+    offset = offset.widened(CHANNEL_SKEW_NS if delay_ns is None else delay_ns)
+    if edge_us.uncertainty > 0.7e-3 * offset.uncertainty and edge_us.uncertainty > 0.03:
+        offset = offset.noting("the PPS edge is not resolved; sample at 20 MS/s or more")
+    if not settings.pps.utc and abs(offset.value) > 5e3:
+        offset = offset.noting(
+            "the edge was taken for a time of coincidence; if it is none, give --pps-utc"
+        )
+    return offset

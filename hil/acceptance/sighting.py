@@ -1,0 +1,147 @@
+"""Picks the station under test out of what the blind analysis found, and lays out its groups."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.acceptance.estimate import Floats, Mask
+from hil.acceptance.groups import Grid
+from hil.acceptance.settings import AcceptSettings, neighbour_gri_us
+from hil.analysis.measurement import FoundPulses, Measurement, Progress
+from hil.result import StationResult
+from waveforms.pulse import SLOTS_US
+
+_NEAR_GRI_US = 200
+_NEGLIGIBLE = 1e-4  # another station this much weaker disturbs nothing
+
+
+@dataclass(frozen=True)
+class Track:
+    """One station in one unbroken part, with a row for every group that the part could hold."""
+
+    station: StationResult
+    number: NDArray[np.int64]
+    start_us: Floats
+    present: Mask  # (groups, 9), by the analysis
+    whole: Mask  # the group lies inside the part
+    pulses_us: Floats  # everywhere that it sent a pulse, or usually does
+
+
+class Survey:
+    """An observer for the analysis, which keeps each station's pulses."""
+
+    def __init__(self) -> None:
+        self._found: dict[int, dict[int, list[FoundPulses]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
+
+    def __call__(self, progress: Progress) -> None:
+        for pulses in progress.pulses:
+            self._found[progress.part][pulses.station].append(pulses)
+
+    def tracks(self, measurement: Measurement) -> list[list[Track]]:
+        """By part."""
+        return [
+            [
+                track
+                for pieces in self._found[index].values()
+                if (track := _track(pieces, part.stations, part.duration_s * 1e6))
+            ]
+            for index, part in enumerate(measurement.parts)
+        ]
+
+
+def _track(
+    pieces: list[FoundPulses], stations: list[StationResult], span_us: float
+) -> Track | None:
+    group, start_us, shift_us, present = (
+        np.concatenate([getattr(piece, field) for piece in pieces])
+        for field in ("group", "start_us", "shift_us", "present")
+    )
+    gri_us = pieces[0].gri_us
+    sent = present[:, :8].sum(axis=1) >= 4
+    alike = [s for s in stations if (s.gri_us, s.code) == (gri_us, pieces[0].code)]
+    if not sent.any() or not alike:
+        return None
+    scale = 1 + alike[0].clock_ppm * 1e-6
+    known = group[sent]
+    late_us = np.median((start_us - shift_us)[sent, :8] - SLOTS_US[:8] * scale, axis=1)
+    late_us -= known * gri_us * scale
+    station = min(alike, key=lambda s: abs(math.remainder(s.arrival_us - late_us[0], gri_us)))
+
+    period_us = gri_us * scale
+    number = np.arange((-late_us[0] - 10_000) // period_us + 1, (span_us - late_us[-1]) / period_us)
+    number = number.astype(np.int64)
+    due_us = number * period_us + np.interp(number, known, late_us)
+    seen = np.zeros((len(number), 9), np.bool_)
+    listed = (group >= number[0]) & (group <= number[-1])
+    seen[group[listed] - number[0]] = present[listed, :9]
+    # Where pulses collide the analysis may miss one, so the usual places always count.
+    usual_us = (due_us[:, None] + SLOTS_US[: station.pulses_per_group] * scale).ravel()
+    whole = (due_us > 100) & (due_us + 10_000 < span_us)
+    return Track(station, number, due_us, seen, whole, np.append(usual_us, start_us[present]))
+
+
+def choose(tracks: list[Track], settings: AcceptSettings) -> Track | None:
+    """The strongest station that fits the settings. One that nearly fits is taken, and fails."""
+    others = {*map(neighbour_gri_us, settings.neighbours)}
+    others |= {settings.dual_rate.gri_us} if settings.dual_rate else set()
+    tracks = [track for track in tracks if track.station.gri_us not in others]
+    gris_us = {track.station.gri_us for track in tracks}
+    if settings.gri_us and gris_us:
+        wanted_us = settings.gri_us
+        nearest_us = min(gris_us, key=lambda gri_us: abs(gri_us - wanted_us))
+        if abs(nearest_us - wanted_us) > _NEAR_GRI_US and len(gris_us) > 1:
+            return None
+        tracks = [track for track in tracks if track.station.gri_us == nearest_us]
+    code = settings.code or ("secondary" if settings.emission_delay_us else None)
+    fitting = [track for track in tracks if track.station.code == code] or tracks
+    best = max(fitting, key=lambda track: track.station.amplitude, default=None)
+    if best and settings.emission_delay_us and (master := master_of(best, tracks)):
+        due_us = master.start_us[0] + settings.emission_delay_us - settings.master_path_us
+        gri_us = best.station.gri_us
+        return min(
+            (track for track in fitting if track.station.gri_us == gri_us),
+            key=lambda track: abs(math.remainder(track.start_us[0] - due_us, gri_us)),
+        )
+    return best
+
+
+def master_of(own: Track, tracks: list[Track]) -> Track | None:
+    masters = [
+        track
+        for track in tracks
+        if track is not own
+        and (track.station.gri_us, track.station.code) == (own.station.gri_us, "master")
+    ]
+    return max(masters, key=lambda track: track.station.amplitude, default=None)
+
+
+def grid_of(chosen: dict[int, Track], tracks: list[list[Track]]) -> Grid:
+    """`chosen` is the station in each part that has it."""
+    longest = max(chosen.values(), key=lambda track: len(track.number)).station
+    others_us = {
+        part: np.sort(
+            np.concatenate([[], *(t.pulses_us for t in tracks[part] if _disturbs(t, own))])
+        )
+        for part, own in chosen.items()
+    }
+    return Grid(
+        longest.gri_us,
+        longest.code,
+        1 + longest.clock_ppm * 1e-6,
+        np.concatenate([np.full(len(own.number), part) for part, own in chosen.items()]),
+        np.concatenate([own.number for own in chosen.values()]),
+        np.concatenate([own.start_us for own in chosen.values()]),
+        others_us,
+    )
+
+
+def _disturbs(other: Track, own: Track) -> bool:
+    """Stations of one chain never overlap: what seems to is an echo or a fault of this one."""
+    apart_us = abs(math.remainder(other.start_us[0] - own.start_us[0], own.station.gri_us))
+    is_own = other.station.gri_us == own.station.gri_us and apart_us < 9500
+    return not is_own and other.station.amplitude > _NEGLIGIBLE * own.station.amplitude

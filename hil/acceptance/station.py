@@ -1,0 +1,217 @@
+"""Measures the station under test: a value, or a reason for none, for every check."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from drivers.base import Source
+from hil.acceptance import presence, reference
+from hil.acceptance.blanking import examine_blanking, other_rate
+from hil.acceptance.converter import Levels
+from hil.acceptance.estimate import Estimate, Mask, unknown
+from hil.acceptance.limits import CHECKS
+from hil.acceptance.pulses import Pulses, Unmeasurable, measure_pulses
+from hil.acceptance.service import cri_percent, valid_frames_percent
+from hil.acceptance.settings import AcceptSettings, DualRate, neighbour_gri_us
+from hil.acceptance.sighting import Track, choose, grid_of, master_of
+from hil.analysis.measurement import Measurement
+from hil.result import StationResult
+
+_COARSE = 5e-4  # of the pulse's peak
+
+
+@dataclass
+class Findings:
+    station: StationResult
+    pulses: Pulses | None  # None where the capture cannot show single pulses
+    values: dict[str, Estimate]  # by the key of the limit
+    cri: dict[str, Estimate] = field(default_factory=dict)  # by neighbour
+    not_asked: dict[str, str] = field(default_factory=dict)  # key: how to ask for it
+    coarse: Collection[str] = ()  # keys whose uncertainty is mostly quantisation
+
+
+def examine(
+    source: Source,
+    measurement: Measurement,
+    tracks: list[list[Track]],
+    levels: Levels,
+    settings: AcceptSettings,
+    negative_offset: bool,
+    pps_edge_us: Estimate,
+) -> Findings | None:
+    """None if the analysis did not find the station."""
+    chosen = _in_every_part(tracks, settings)
+    if not chosen:
+        return None
+    grid = grid_of(chosen, tracks)
+    station = _pooled(next(iter(chosen.values())).station, measurement)
+    try:
+        pulses = measure_pulses(source, grid, levels, settings, negative_offset)
+    except Unmeasurable as reason:
+        findings = Findings(station, None, dict.fromkeys(CHECKS, unknown(str(reason))))
+    else:
+        findings = Findings(station, pulses, dict(pulses.values))
+        if levels.rounding > _COARSE * pulses.census.amplitude:
+            findings.coarse = pulses.values.keys()
+        findings.values |= _counts(pulses, chosen, tracks, measurement, settings)
+        if settings.emission_delay_us:
+            findings.values["emission_delay"] = _emission_delay(
+                source, pulses, chosen, tracks, levels, settings
+            )
+        if settings.pps:
+            findings.values["pps_offset"] = reference.pps_offset_ns(pulses, pps_edge_us, settings)
+    if settings.gri_us:
+        findings.values["gri"] = _gri(findings, measurement.duration_s, settings)
+    frames = findings.values["eurofix_frames"] = valid_frames_percent(station, findings.pulses)
+    findings.cri = {
+        name: cri_percent(station, neighbour_gri_us(name), measurement)
+        for name in settings.neighbours
+    }
+    asked = {
+        "gri": (
+            settings.gri_us,
+            f"no GRI was given (--gri); the station sends {station.gri_us} µs",
+        ),
+        "blanking": (settings.dual_rate, "no second rate was given (--dual-rate)"),
+        "emission_delay": (
+            settings.emission_delay_us,
+            "no emission delay was given (--emission-delay)",
+        ),
+        "eurofix_frames": (
+            settings.eurofix or frames.value > 0,
+            f"not asked for (--eurofix); {frames.remark}",
+        ),
+        "pps_offset": (settings.pps, "no reference was given (--pps or --pps-channel)"),
+        "cri": (settings.neighbours, "no neighbour was named (--neighbour)"),
+    }
+    findings.not_asked |= {key: how for key, (given, how) in asked.items() if not given}
+    return findings
+
+
+def _in_every_part(tracks: list[list[Track]], settings: AcceptSettings) -> dict[int, Track]:
+    chosen = {part: track for part, own in enumerate(tracks) if (track := choose(own, settings))}
+    if not chosen:
+        return {}
+    best = max(
+        chosen.values(), key=lambda t: t.station.amplitude * math.sqrt(len(t.number))
+    ).station
+    same = settings.model_copy(update={"gri_us": best.gri_us, "code": best.code})
+    chosen = {part: track for part, own in enumerate(tracks) if (track := choose(own, same))}
+    return {
+        part: track
+        for part, track in chosen.items()
+        if (track.station.gri_us, track.station.code) == (best.gri_us, best.code)
+    }
+
+
+def _pooled(station: StationResult, measurement: Measurement) -> StationResult:
+    alike = [
+        s for s in measurement.stations if (s.gri_us, s.code) == (station.gri_us, station.code)
+    ]
+    return min(
+        alike,
+        key=lambda s: (s.arrival_us != station.arrival_us, abs(s.amplitude - station.amplitude)),
+        default=station,
+    )
+
+
+def _gri(findings: Findings, duration_s: float, settings: AcceptSettings) -> Estimate:
+    station, timing = findings.station, findings.pulses and findings.pulses.timing
+    if timing and not math.isnan(timing.scale_sigma):
+        return reference.gri_error_us(station.gri_us, timing.scale, timing.scale_sigma, settings)
+    # The analysis knows the rate as well as its arrival at the two ends of the capture.
+    sigma = 2 * station.arrival_uncertainty_us / (duration_s * 1e6)
+    return reference.gri_error_us(station.gri_us, 1 + station.clock_ppm * 1e-6, sigma, settings)
+
+
+def _counts(
+    pulses: Pulses,
+    chosen: dict[int, Track],
+    tracks: list[list[Track]],
+    measurement: Measurement,
+    settings: AcceptSettings,
+) -> dict[str, Estimate]:
+    values = {
+        "phase_code": presence.phase_code_errors(pulses, settings),
+        "pulse_count": presence.pulse_count_errors(pulses, settings),
+    }
+    gri_us = pulses.groups.grid.gri_us
+    due, missing = presence.missing_pulses(pulses, settings)
+    excused = np.zeros_like(due)
+    if settings.dual_rate:
+        excused, values["blanking"] = _blanking(chosen, tracks, settings.dual_rate)
+    share = presence.missing_percent(due & ~excused, missing & ~excused)
+    if (
+        missing.any()
+        and settings.dual_rate
+        and not excused.any()
+        and math.isnan(values["blanking"].value)
+    ):
+        share = unknown(f"{share.remark}, which may be blanking: {values['blanking'].remark}")
+    elif missing.any() and not settings.dual_rate:
+        for other_us in {s.gri_us for s in measurement.stations} - {gri_us}:
+            if not np.any(missing & ~_blanking(chosen, tracks, DualRate(gri_us=other_us))[0]):
+                share = unknown(
+                    f"{share.remark}, all where GRI {other_us} is on the air; if that is the "
+                    f"station's other rate, say --dual-rate {other_us}"
+                )
+    silent = [
+        index + 1
+        for index, part in enumerate(measurement.parts)
+        if index not in chosen and part.duration_s * 1e6 > 4 * gri_us
+    ]
+    if silent and not share.value > 0:
+        share = unknown(
+            f"the station was not found in part {silent[0]} of the capture; capture again"
+        )
+    return values | {"missing_pulses": share}
+
+
+def _blanking(
+    chosen: dict[int, Track], tracks: list[list[Track]], rule: DualRate
+) -> tuple[Mask, Estimate]:
+    found = {
+        part: examine_blanking(own, other, rule)
+        for part, own in chosen.items()
+        if (other := other_rate(own, tracks[part], rule.gri_us))
+    }
+    excused = np.concatenate(
+        [
+            found[part].excused if part in found else np.zeros_like(own.present)
+            for part, own in chosen.items()
+        ]
+    )
+    clashes, errors = (
+        sum(getattr(b, name) for b in found.values()) for name in ("clashes", "errors")
+    )
+    if not found:
+        return excused, unknown(
+            f"GRI {rule.gri_us} is not in the capture; capture both rates together"
+        )
+    if not clashes:
+        return excused, unknown("the two rates' groups never met; capture for longer")
+    return excused, Estimate(errors, 0.0, f"both rates sent in {errors} of {clashes} clashes")
+
+
+def _emission_delay(
+    source: Source,
+    pulses: Pulses,
+    chosen: dict[int, Track],
+    tracks: list[list[Track]],
+    levels: Levels,
+    settings: AcceptSettings,
+) -> Estimate:
+    masters = {
+        part: found for part, own in chosen.items() if (found := master_of(own, tracks[part]))
+    }
+    if not masters:
+        return unknown(
+            "the chain's master is not in the capture; add its signal, or use a 1 PPS (--pps)"
+        )
+    try:
+        master = measure_pulses(source, grid_of(masters, tracks), levels, settings)
+    except Unmeasurable as reason:
+        return unknown(f"for the master, {reason}")
+    return reference.emission_delay_error_ns(pulses, master, settings)

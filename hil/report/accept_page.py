@@ -1,0 +1,73 @@
+"""The report of `hil accept`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hil import wording
+from hil.acceptance.limits import Limits
+from hil.acceptance.pulses import Pulses
+from hil.acceptance.station import Findings
+from hil.report import accept_figures
+from hil.report.page import render
+from hil.result import Result
+
+# Each figure is drawn if the value under its key could be measured.
+_FIGURES = {
+    "half_cycle_ensemble": accept_figures.leading_edge,
+    "zero_crossing_60": accept_figures.zero_crossings,
+    "trailing_edge": accept_figures.trailing_edge,
+    "energy_within": accept_figures.spectrum,
+    "pulse_amplitude": accept_figures.uniformity,
+    "group_jitter": accept_figures.stability,
+}
+
+
+def accept_page(result: Result, findings: Findings | None, limits: Limits, name: str) -> str:
+    pulses = findings.pulses if findings else None
+    figures = {
+        draw.__name__: draw(pulses, limits)
+        for key, draw in _FIGURES.items()
+        if pulses and not math.isnan(pulses.values[key].value)
+    }
+    origin = result.provenance
+    return render(
+        "accept.html",
+        result=result,
+        name=name,
+        origin=origin,
+        settings=origin["accept"],
+        tally=wording.tally(result.checks),
+        doubts=wording.doubts(result.checks),
+        sentence=wording.sentence,
+        sources=list(dict.fromkeys(check.source for check in result.checks if check.source)),
+        station=_station(findings, origin) if findings else [],
+        not_run=[(skipped.name, skipped.reason) for skipped in result.not_run],
+        figures=figures,
+    )
+
+
+def _station(findings: Findings, origin: dict[str, Any]) -> list[tuple[str, str]]:
+    station, pulses = findings.station, findings.pulses
+    facts = [("Signal", f"{station.code.capitalize()} of GRI {station.gri_us} µs")]
+    if pulses:
+        peak = pulses.edges[0].amplitude.value
+        facts[0] = ("Signal", f"{facts[0][1]}, {_group(pulses)}")
+        facts += [
+            (
+                "Level",
+                f"{peak:.4g} {origin['capture']['unit']} peak; SNR {station.snr_db:.0f} dB in 20 kHz, at 25 µs",
+            ),
+            (
+                "Receiver's clock",
+                f"{(pulses.timing.scale - 1) * 1e6:+z.3f} ppm against the station; removed",
+            ),
+        ]
+    return facts
+
+
+def _group(pulses: Pulses) -> str:
+    census = pulses.census
+    text = f"{census.slots.sum()} pulses a group{', with Eurofix shifts' * census.modulated}"
+    return f"{text}; {np.sum(~np.isnan(pulses.timing.group_us))} groups timed"
