@@ -177,10 +177,13 @@ def describe(document: Section, stored: Stored) -> Recording:
 
 
 def _with_levels(channel: Channel, top: Section) -> Channel:
+    scale = top.positive("eloran:scale") or channel.scale
+    if scale > 1e6:
+        raise top.error("eloran:scale", "1e6 or less")
     return replace(
         channel,
         unit=top.get("eloran:unit", str, "FS"),
-        scale=top.positive("eloran:scale") or channel.scale,
+        scale=scale,
         full_scale=top.positive("eloran:full_scale"),
         step=top.positive("eloran:step"),
     )

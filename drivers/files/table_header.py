@@ -28,7 +28,7 @@ _BASES = {"s": "s|secs?|seconds?|秒", "V": "v|volts?", "A": "a|amps?|amperes?"}
 _TIME_TITLES = r"t|x|x-axis|times?|timestamp|seconds?|secs?|zeit|temps|tiempo|время|时间"
 _TITLES_WITH_UNIT = (
     r"(.*?) *[(\[](.+)[)\]]",
-    r"(CH\d+)[_ ]?(\w+)",
+    r"(?i)(CH\d+)[_ ]?(\w+)",
     r"(?i)(current)[_/ ](\w+)",
     r"(.+?)(?: in |[_/ ])(?![aA]$)(\w+)",  # `Channel A` is not in amperes
 )
@@ -107,13 +107,13 @@ def read_header(lines: list[str], layout: Layout) -> Header:
     ]
     facts = _facts(above + beside)
     blank = [""] * len(layout.columns)
-    if len(above) > 1 and "Increment" in above[-2]:  # Rigol: each value stands below its name
-        below = dict(zip(above[-2], above[-1], strict=False))
-        facts |= {"start": [below.get("Start", "")], "interval": [below.get("Increment", "")]}
+    if len(above) > 1 and "increment" in map(_key, above[-2]):  # Rigol: values below their names
+        below = dict(zip(map(_key, above[-2]), above[-1], strict=False))
+        facts |= {"start": [below.get("start", "")], "interval": [below.get("increment", "")]}
     rows = [layout.pick(_rejoin(row, layout)) for row in above[-2:]]
     upper, lower = [blank, blank, *(row if _could_be_titles(row) else blank for row in rows)][-2:]
     units = [cell.strip("()[]") for cell in lower]
-    if not any(units) or not all(_unit(u) or u in ("Sequence", "Value", "") for u in units):
+    if not any(units) or not all(_unit(u) or u.lower() in ("sequence", "value", "") for u in units):
         return Header(facts, lower, blank)
     # Above a row of units stand the names, or else just the last of the settings.
     is_timed = (_unit(units[0]) or ("", 1))[0] == "s"

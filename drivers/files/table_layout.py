@@ -9,6 +9,7 @@ from drivers.errors import InputError
 from drivers.files.recording import MAX_CHANNELS
 
 _ROWS_SAMPLED = 30
+_DELIMITERS = ("\t", ";", "|", ",")
 _TYPOGRAPHY = str.maketrans("−–\xa0", "-- ", "\x1a\ufeff")
 
 
@@ -42,6 +43,8 @@ def find_layout(lines: list[str], path: Path) -> Layout:
     """From the file's first lines. The last of them are surely past the header, so start there."""
     sample = [line for line in lines if re.search("[0-9]", line)][-_ROWS_SAMPLED:]
     layouts = [layout for line in sample if (layout := _layout_of(line))]
+    if 2 * len(layouts) < len(sample) == _ROWS_SAMPLED:
+        layouts = [layout for line in sample if (layout := _layout_with_remarks(line))] or layouts
     if not layouts:
         raise InputError(
             f"{path}: no rows of plain numbers were found; it should hold a time in seconds and "
@@ -58,12 +61,20 @@ def find_layout(lines: list[str], path: Path) -> Layout:
 
 def _layout_of(line: str) -> Layout | None:
     """The layout of a line that holds nothing but numbers."""
-    for delimiter in ("\t", ";", "|", ",", None):
+    for delimiter in (*_DELIMITERS, None):
         if delimiter is None or delimiter in line:
             cells = Layout(delimiter).split(line)
             if any(cells) and all(number(cell) is not None for cell in cells if cell):
                 return Layout(delimiter, tuple(i for i, cell in enumerate(cells) if cell))
     return Layout(";", (0,)) if number(line.strip().strip('"')) is not None else None
+
+
+def _layout_with_remarks(line: str) -> Layout | None:
+    """The layout of a line that has a column of text beside its numbers."""
+    delimiter = next((delimiter for delimiter in _DELIMITERS if delimiter in line), None)
+    cells = Layout(delimiter).split(line)
+    columns = tuple(index for index, cell in enumerate(cells) if number(cell) is not None)
+    return Layout(delimiter, columns) if delimiter and len(columns) > 1 else None
 
 
 def _first_row(lines: list[str], layout: Layout) -> int:

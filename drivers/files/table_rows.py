@@ -120,7 +120,8 @@ class Rows:
         if len(cells) <= layout.columns[-1] and layout.delimiter is None:
             raise truncated(place, f"it has {len(cells)} of {self._width} values")
         has_settings = layout.columns[0] > 1 and index < layout.first_line + SIDE_ROWS
-        if not has_settings and sum(map(bool, cells)) > sum(map(bool, layout.pick(cells))):
+        others = (cell for column, cell in enumerate(cells) if column not in layout.columns)
+        if not has_settings and any(number(cell) is not None for cell in others if cell):
             raise InputError(f"{place}: has more values than the other lines; mend or remove it")
         return [
             math.inf if cell and value != value else value or 0.0

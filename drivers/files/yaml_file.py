@@ -70,20 +70,18 @@ def parse_yaml(text: str, path: str | PathLike[str]) -> Any:
 def _plain_spaces(text: str, path: str | PathLike[str]) -> str:
     """Indent with spaces where an editor put tabs, or a web page no-break spaces."""
     lines = []
-    first_use: dict[str, int] = {}
+    first_use: dict[bool, int] = {}  # in this top-level section: the line, with a tab and without
     for number, line in enumerate(text.replace("\xa0", " ").split("\n"), 1):
         body = line.lstrip(" \t")
         indent = line[: len(line) - len(body)]
-        if body and indent and not body.startswith("#"):
-            first_use.setdefault(
-                indent[0] if indent[0] == " " and "\t" not in indent else "\t", number
+        if body and not body.startswith("#"):
+            first_use = {"\t" in indent: number, **first_use} if indent else {}
+        if len(first_use) > 1:
+            raise InputError(
+                f"{path}: line {first_use[True]} is indented with a tab and line "
+                f"{first_use[False]} with spaces, so the nesting is ambiguous; use spaces only"
             )
         lines.append(indent.replace("\t", "  ") + re.sub(r"^-\t", "- ", body))
-    if len(first_use) > 1:
-        raise InputError(
-            f"{path}: line {first_use[chr(9)]} is indented with a tab and line {first_use[' ']} "
-            "with spaces, so the nesting is ambiguous; indent with spaces only"
-        )
     return "\n".join(lines)
 
 

@@ -40,6 +40,7 @@ LAYOUTS = {
     "siglent_hd": (SIGLENT + "Vertical Units,V,\nSource,C3\nSecond,Value\n" + rows(ONE), "C3"),
     "siglent_rate": ("Sample Rate,1e6\nHorizontal Scale, 0.1\nSecond,Volt\n" + rows(ONE), "1"),
     "lecroy": (LECROY.format(1, 60) + "Time,Ampl\n" + rows(ONE), "Ampl"),
+    "remarks": ("time,U,remark\n" + rows(ONE + ",shot 1"), "U"),
     "bare": (rows(), "1 2"),
     "savetxt": ("# time value\n" + rows("{t:.18e} {a:.18e}"), "value"),
     "aligned": ("Time (us)   Probe (mV)\n" + rows("{us:9.1f} {mv:12.3f}"), "Probe"),
@@ -72,6 +73,7 @@ SAVED_AS = {
     "gbk_title": lambda text: f"示波器波形记录\n\n{text}".encode("gbk"),
     "padded_title": lambda text: f"Station 3,,,,\n2024,,,,\n,,,,\n{text},,,,\n".encode(),
     "blank_rows": lambda text: text.replace("\n", "\r\r\n").encode(),
+    "lower_case": lambda text: text.lower().encode(),
     "old_mac": lambda text: text.replace("\n", "\r").encode(),
     "spaced": lambda text: text.replace(",", " , ").encode(),
     "quoted_commas": lambda text: "\n".join(
@@ -86,7 +88,8 @@ def test_a_file_as_people_save_it_equals_the_clean_one(tmp_path, name, form):
     text = LAYOUTS[name][0]
     clean = open_capture(save(tmp_path, text, "clean.csv"))
     capture = open_capture(save(tmp_path, SAVED_AS[form](text)))
-    assert (capture.info, capture.channels) == (clean.info, clean.channels)
+    assert capture.info == clean.info
+    assert str(capture.channels).lower() == str(clean.channels).lower()
     np.testing.assert_array_equal(read_all(capture), read_all(clean))
 
 
