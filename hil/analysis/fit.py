@@ -23,13 +23,19 @@ _MIN_VARIANCE = 2e-4
 
 
 def fit(
-    x: Array, stretch: Stretch, sightings: list[Sighting], noise: float
+    x: Array, stretch: Stretch, sightings: list[Sighting], noise: float, *, rough: bool
 ) -> tuple[list[Pulses], Array]:
-    """The pulses of each sighting, and what they leave of x."""
+    """The pulses of each sighting, and what they leave of x.
+
+    A rough fit is for sightings that are not yet to be trusted: it moves no pulse, and takes
+    overlapping ones to do as their station does in the clear.
+    """
     stations = [expect(sighting, stretch, noise) for sighting in sightings]
-    left = _solve(x, stretch, stations, noise)
+    left = _solve(x, stretch, stations, noise, rough)
+    if rough:
+        return stations, left
     # Eurofix moves the envelope too, and a data pulse is in no fixed place.
-    again = strays.find_habitual(left, stretch, stations)
+    again = strays.find_likely(left, stretch, stations)
     if again or any(pulses.shift_us.any() for pulses in stations):
         left = _solve(x, stretch, stations, noise)
     for _ in range(2):
@@ -79,7 +85,9 @@ def _scatter(pulses: Pulses, used: Array, states: Array, alone: Array, noise: fl
     return float(np.clip(np.median(error) / np.log(2) - expected, _MIN_VARIANCE, 0.1))
 
 
-def _solve(x: Array, stretch: Stretch, stations: list[Pulses], noise: float) -> Array:
+def _solve(
+    x: Array, stretch: Stretch, stations: list[Pulses], noise: float, rough: bool = False
+) -> Array:
     """Update the stations' pulses in place, and return the residual."""
     used = [p.searched & ((np.arange(DATA + 1) < DATA) | p.moved) for p in stations]
     for pulses in stations:
@@ -115,19 +123,26 @@ def _solve(x: Array, stretch: Stretch, stations: list[Pulses], noise: float) -> 
     y = np.einsum("nw,nw->n", templates.conj(), windows(x, first)).astype(complex)
 
     moved = join([p.moved for p in stations])[order]
+    crowded = g.exposure(g.energy) > 0.01 * g.energy
+    trusted = part(~(crowded & rough))
     c = np.ones(len(y), complex)
     states: list[Array | None] = [None] * len(stations)
     alone = part(c)
     for _ in range(3):
-        prior = [_prior(*args) for args in zip(stations, used, states, alone, strict=True)]
+        prior = join(
+            [_prior(*args) for args in zip(stations, trusted, states, alone, strict=True)]
+        )[order]
         scatter = np.array([p.variance for p in stations])[owner]
-        local = noise + g.exposure(0.25 * scatter)
+        model_error = 0.25 * scatter * g.energy
+        local = noise + model_error + g.exposure(model_error)
         variance = np.where(moved, 0.1, scatter)
-        posterior, c = joint.decide(y, g, c, join(prior)[order], variance, local)
+        posterior, c = joint.decide(y, g, c, prior, variance, local)
+        if rough:
+            posterior[crowded], c[crowded] = prior[crowded], prior[crowded] @ STATES
         unexplained = (y - g.times(c)) / (g.energy + 1e-6 * noise)
         grids, alone = part(posterior), part(c + unexplained)
         states = list(grids)
-        for pulses, *args in zip(stations, used, grids, alone, strict=True):
+        for pulses, *args in zip(stations, trusted, grids, alone, strict=True):
             pulses.variance = _scatter(pulses, args[0], args[1], args[2], noise)
 
     for pulses, amplitude in zip(stations, part(c), strict=True):
@@ -140,10 +155,11 @@ def _solve(x: Array, stretch: Stretch, stations: list[Pulses], noise: float) -> 
     error = c + unexplained - STATES[posterior.argmax(axis=1)]
     misfit = np.maximum(timing, np.abs(error) ** 2 * g.energy / (local + scatter * g.energy))
     misfit[cut] = 0
-    columns = (stations, used, grids, part(misfit), part(local))
-    for pulses, mask, state, own_misfit, own_noise in zip(*columns, strict=True):
-        pulses.presence = np.where(mask, 1 - state[..., 0], 0)
-        pulses.misfit, pulses.noise = own_misfit, np.maximum(own_noise, noise)
+    crowds, misfits, noises = part(crowded), part(misfit), part(local)
+    for k, (pulses, state) in enumerate(zip(stations, grids, strict=True)):
+        pulses.presence = np.where(used[k], 1 - state[..., 0], 0)
+        pulses.alone, pulses.crowded = alone[k], crowds[k]
+        pulses.misfit, pulses.noise = misfits[k], np.maximum(noises[k], noise)
         if pulses.decidable:
             pulses.shift_us = STATE_SHIFT_US[state.argmax(axis=-1)]
     return left

@@ -45,10 +45,9 @@ class Gram:
         upper = self.bands[np.abs(i - j), members[:, np.minimum(i, j)]]
         return np.where(i <= j, upper, upper.conj())
 
-    def exposure(self, variance: Array) -> Array:
-        """Noise that each pulse suffers from relative model errors of this variance around it."""
-        weight = self.energy * variance
-        total = weight.copy()
+    def exposure(self, weight: Array) -> Array:
+        """For each pulse, the sum of the other pulses' weights by how far they overlap it."""
+        total = np.zeros(len(weight))
         for k, band in enumerate(self.bands[1:], 1):
             coupling = np.abs(band[:-k]) / np.sqrt(self.energy[:-k] * self.energy[k:] + 1e-60)
             total[:-k] += coupling * weight[k:]

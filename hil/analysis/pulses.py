@@ -16,6 +16,7 @@ EUROFIX_SLOTS = slice(2, 8)
 PLACES_US = np.append(SLOTS_US, 8090.0)  # data pulses come between 8000 and 8200 µs
 WIDTH = BODY.stop - BODY.start
 DECIDABLE = 25.0  # a pulse's matched-filter SNR above which one in 10⁵ is misjudged
+_SUSPECT = 14.0  # misfit that noise alone gives once in a million
 _PHASES = 128
 _DELAY = np.exp(-1j * OMEGA * SAMPLE_US * np.arange(_PHASES + 1)[:, None] / _PHASES)
 
@@ -51,6 +52,8 @@ class Pulses:
     shift_us: Array  # Eurofix
     presence: Array  # probability
     amplitude: Array  # fitted, relative to gain
+    alone: Array  # the same by least squares, with every other pulse subtracted
+    crowded: Array  # another pulse overlaps it
     misfit: Array  # what the fit leaves of amplitude and timing, over the noise
     noise: Array  # per sample, with the model errors of the pulses around
     variance: float = 0.02  # of a regular pulse's amplitude
@@ -67,6 +70,10 @@ class Pulses:
     @property
     def present(self) -> Array:
         return self.presence > 0.5
+
+    @property
+    def doubtful(self) -> Array:
+        return np.asarray(self.searched & (~self.present | (self.misfit > _SUSPECT)))
 
     @property
     def unshifted_us(self) -> Array:
@@ -116,6 +123,8 @@ def expect(sighting: Sighting, stretch: Stretch, noise: float) -> Pulses:
         shift_us=np.zeros_like(due_us),
         presence=np.zeros_like(due_us),
         amplitude=np.zeros_like(gain),
+        alone=np.zeros_like(gain),
+        crowded=np.zeros_like(possible),
         misfit=np.zeros_like(due_us),
         noise=np.full_like(due_us, noise),
     )

@@ -7,17 +7,17 @@ import numpy as np
 
 from hil.analysis import search, shape, tones
 from hil.analysis.fit import fit
-from hil.analysis.pulses import Pulses
+from hil.analysis.pulses import Pulses, expect
 from hil.analysis.shape import Array
 from hil.analysis.stretch import MARGIN, SAMPLE_US, Stretch
-from hil.analysis.track import RADIANS_PER_US, Conditions, Sighting, Track, follow
+from hil.analysis.track import RADIANS_PER_US, Conditions, Sighting, Track, clear_of, follow
 from waveforms.pulse import MAX_GRI_US, MIN_GRI_US
 
 MAX_TRACKS = 96
 _MAX_ROUNDS = 10
 _DYNAMIC_RANGE = 1e-8  # the noise floor assumed under the strongest pulse of a noiseless file
 _ECHO_US = 3_000.0  # sky waves come no later than this
-_GROUP_US = 9_500.0
+_CONFIRMED = 22.0
 
 
 @dataclass(frozen=True)
@@ -57,18 +57,18 @@ class Scene:
         # Stations are followed once among their interferers, then with those subtracted.
         passes = 2 if self._entries else 0
         for _ in range(_MAX_ROUNDS):
-            for _ in range(passes):
-                noise = max(search.noise_floor(search.matched(left)) * search.PULSE_ENERGY, floor)
-                left = self._refit(x, left, stretch, noise)
+            for number in range(passes):
+                left = self._refit(x, left, stretch, _noise(left, floor), rough=number == 0)
+            if passes and self._drop_ghosts():
+                left = self._refit(x, left, stretch, _noise(left, floor), rough=False)
             more_hz = [
                 f for f in tones.find_tones(left) if all(abs(f - g) > 20 for g in offsets_hz)
             ]
             offsets_hz = (offsets_hz + more_hz)[: tones.MAX_TONES]
             if offsets_hz:
                 x, left = _remove_tones(stretch, x, left, offsets_hz)
-            residue = search.matched(left)
-            noise = max(search.noise_floor(residue) * search.PULSE_ENERGY, floor)
-            found = self._discover(stretch, x, left, residue, noise)
+            noise = _noise(left, floor)
+            found = self._discover(stretch, x, left, noise)
             if not found and not (more_hz and self._entries):
                 break
             passes = 3
@@ -85,16 +85,20 @@ class Scene:
             (*self._gris_us, *(entry.track.gri_us for entry in self._entries)),
         )
 
-    def _refit(self, x: Array, left: Array, stretch: Stretch, noise: float) -> Array:
+    def _refit(self, x: Array, left: Array, stretch: Stretch, noise: float, rough: bool) -> Array:
         shared = self._conditions(stretch, noise)
         self._entries.sort(key=lambda entry: -entry.track.level)
-        left = left.copy()
-        sightings = []
+        left = (x if rough else left).copy()
+        sightings: list[Sighting] = []
+        rivals = [entry.track for entry in self._entries]
         for entry in self._entries:
-            sighting = _follow_alone(entry, left, stretch, shared)
+            if rough or entry.pulses is None:
+                sighting = _follow_among(entry.track, left, stretch, shared, rivals)
+            else:
+                sighting = _follow_alone(entry.pulses, left, stretch, shared)
             if not sightings:  # the strongest station speaks for the receiver
                 shared = replace(shared, slide=sighting.track.slide)
-                if self._pulse is None and entry.pulses and sighting.profile is not None:
+                if self._pulse is None and not rough and sighting.profile is not None:
                     choices = shape.receiver_pulses(stretch.cutoff_hz, self._bandwidth_hz)
                     self._pulse = shape.choose_pulse(
                         sighting.profile, choices, sighting.profile_noise
@@ -102,31 +106,35 @@ class Scene:
                     shared = replace(shared, pulse=self._pulse)
             entry.track, entry.sighting = sighting.track, sighting
             sightings.append(sighting)
-        fitted, left = fit(x, stretch, sightings, noise)
+        fitted, left = fit(x, stretch, sightings, noise, rough=rough)
         for entry, pulses in zip(self._entries, fitted, strict=True):
             entry.pulses = pulses
         return left
 
-    def _discover(
-        self, stretch: Stretch, x: Array, left: Array, residue: Array, noise: float
-    ) -> bool:
+    def _discover(self, stretch: Stretch, x: Array, left: Array, noise: float) -> bool:
         shared = self._conditions(stretch, noise)
         clock = self._entries[0].track if self._entries else None
         shared = replace(shared, slide=clock.slide if clock else 0.0)
+        residue = search.matched(left)
         m = search.subdue(residue, search.matched(x) - residue, noise / search.PULSE_ENERGY)
         before = len(self._entries)
-        for track in search.search(m, stretch, shared.likely_gris_us, clock):
-            sighting = follow(track, left, stretch, shared)
+        candidates = search.search(m, stretch, shared.likely_gris_us, clock)
+        for track in candidates:
+            sighting = follow(track, left, stretch, shared, clear_of(candidates))
             others = [entry.sighting for entry in self._entries if entry.sighting]
             if len(others) < MAX_TRACKS and _is_distinct(sighting, others):
-                # With no template yet, its GRI may still be corrected once others are subtracted.
                 self._entries.append(_Entry(sighting.track, sighting=sighting))
         return len(self._entries) > before
+
+    def _drop_ghosts(self) -> bool:
+        """With all else subtracted, a new track must still look like a station."""
+        before = len(self._entries)
+        self._entries = [e for e in self._entries if not e.is_new or _holds_up(e.pulses)]
+        return len(self._entries) < before
 
     def _stations(self) -> dict[int, list[Pulses]]:
         """Number the new tracks. Each is an echo, a known station after a step, or a new one."""
         fitted = [(entry, entry.pulses) for entry in self._entries if entry.pulses]
-        fitted = [(e, p) for e, p in fitted if not e.is_new or p.sighting.active.any()]
         fitted.sort(key=lambda item: (item[0].is_new, _active_us(item[1].sighting)[0]))
         sightings = [pulses.sighting for _, pulses in fitted]
         stations: dict[int, list[Pulses]] = {}
@@ -148,18 +156,42 @@ class Scene:
         return stations
 
 
-def _follow_alone(entry: _Entry, left: Array, stretch: Stretch, shared: Conditions) -> Sighting:
-    """Follow a station with its own regular pulses put back, unmodulated, and the rest left out."""
-    pulses = entry.pulses
-    if pulses is None:
-        return follow(entry.track, left, stretch, shared)
-    own = pulses.amplitude * pulses.regular * np.exp(1j * RADIANS_PER_US * pulses.shift_us)
-    on_time_us = pulses.unshifted_us
-    pulses.add_to(left, stretch, own, on_time_us)
-    share = np.where(pulses.searched[:, :8], pulses.presence[:, :8] * pulses.regular[:, :8], 1)
-    sighting = follow(entry.track, left, stretch, shared, (pulses.sighting.group, share.mean(1)))
-    pulses.add_to(left, stretch, -own, on_time_us)
+def _follow_among(
+    track: Track, left: Array, stretch: Stretch, shared: Conditions, rivals: list[Track]
+) -> Sighting:
+    """Follow a station among its rivals, then subtract it so that weaker ones stand clear."""
+    sighting = follow(track, left, stretch, shared, clear_of(rivals))
+    pulses = expect(sighting, stretch, shared.noise)
+    pulses.add_to(left, stretch, -1.0 * pulses.regular * sighting.active[:, None])
     return sighting
+
+
+def _follow_alone(pulses: Pulses, left: Array, stretch: Stretch, shared: Conditions) -> Sighting:
+    """Follow a station with its own pulses put back, unmodulated, and all others left out."""
+    sure = pulses.present & ~(pulses.crowded & (pulses.doubtful | (pulses.presence < 0.95)))
+    # Where it seemed silent for long, all slots are looked at: it may have moved.
+    silent = np.convolve(pulses.present.any(axis=1), np.ones(5))[2:-2] == 0
+    use = (sure & pulses.regular | silent[:, None])[:, :8]
+
+    def usable(_: Track, group: Array) -> Array:
+        return use.take(group - pulses.sighting.group[0], axis=0, mode="clip")
+
+    own = pulses.amplitude * np.exp(1j * RADIANS_PER_US * pulses.shift_us)
+    pulses.add_to(left, stretch, own, pulses.unshifted_us)
+    sighting = follow(pulses.sighting.track, left, stretch, shared, usable)
+    pulses.add_to(left, stretch, -own, pulses.unshifted_us)
+    return sighting
+
+
+def _noise(left: Array, floor: float) -> float:
+    return max(search.noise_floor(search.matched(left)) * search.PULSE_ENERGY, floor)
+
+
+def _holds_up(pulses: Pulses | None) -> bool:
+    if pulses is None:
+        return False
+    amplitude = pulses.alone * pulses.gain / pulses.due_gain * pulses.regular
+    return search.is_station(amplitude[:, :8], pulses.sighting.group, _CONFIRMED)
 
 
 def _remove_tones(
@@ -205,13 +237,12 @@ def _is_distinct(new: Sighting, others: list[Sighting]) -> bool:
     for old in others:
         if not _together(new, old):
             continue
-        offset_us, gri_us = _offset_us(new, old), old.track.gri_us
+        offset_us = _offset_us(new, old)
         same_code = new.track.code == old.track.code
         if same_code and -150 < offset_us < 450:
             return False
-        beside = min(abs(offset_us), gri_us - abs(offset_us)) < _GROUP_US
         share = 0.03 if same_code and 0 < offset_us < _ECHO_US else 0.15
-        if beside and new.track.level < share * old.track.level:
+        if new.track.is_beside(old.track) and new.track.level < share * old.track.level:
             return False
     return True
 

@@ -45,18 +45,23 @@ def noise_floor(amplitudes: Array) -> float:
 
 
 def subdue(left: Array, modelled: Array, noise: float) -> Array:
-    """Mute what is left under strong known pulses, and impulses: both would make ghosts."""
+    """Mute what is left under strong known pulses, and impulses: both would make ghosts.
+
+    Until a station is known, the strongest pulses keep their size, so that they are found first.
+    """
     power = np.convolve(modelled.real**2 + modelled.imag**2, np.ones(5, np.float32), "same")
     left = left / (1 + np.float32(0.004 / noise) * power)
     size = np.abs(left)
-    ceiling = max(float(np.quantile(size[::3], 0.99)), 4 * noise**0.5)
+    ceiling = max(float(np.quantile(size[::7], 0.9 if power.any() else 0.99)), 2.5 * noise**0.5)
     return np.asarray(left * (ceiling / np.maximum(size, ceiling)), np.complex64)
 
 
 def _rank(m: Array, scale: float) -> tuple[Array, Array]:
     """Each GRI's score Σₖ Re(R(2k·GRI)·e^(−jφk)) in standard deviations, and the best φ."""
     size = min(n for n in (2**k * f for k in range(32) for f in (4, 5, 6)) if n >= 2 * len(m))
-    power = np.abs(np.fft.fft(m, size)) ** 2
+    power = np.abs(np.fft.fft(m, size)).reshape(64, -1) ** 2
+    # A chain has thousands of spectral lines; a few faint carriers must not outweigh them.
+    power = np.minimum(power, 10 * np.median(power[:, ::8], axis=1, keepdims=True)).ravel()
     correlation = np.fft.ihfft(power)[: len(m) + 1].astype(np.complex64)
     correlation[-1] = 0
     step = 2 * _GRIS_US * (1 + scale) / STEP_US
@@ -111,15 +116,15 @@ def _pulse_places(track: Track, start_us: float, length: int) -> tuple[Array, Ar
     return group, np.round(at).astype(np.intp)[:, None] + _SLOTS
 
 
-def _is_station(m: Array, start_us: float, track: Track, needed: float) -> bool:
-    """A station fills its slots and its groups alike; a ghost lives on a few strong hits."""
-    group, at = _pulse_places(track, start_us, len(m))
-    u = m.take(at, mode="clip") * ((at >= 0) & (at < len(m)))
-    u = u * PHASE_CODES[track.code][group % 2, :8] * np.exp(-1j * track.turn * at * STEP_US)
+def is_station(u: Array, group: Array, needed: float) -> bool:
+    """A station fills its slots and its groups alike; a ghost lives on a few strong hits.
+
+    u holds each group's eight amplitudes with code and carrier taken out, and 0 where unknown.
+    """
     known = u != 0
     if known.sum() < 12:
         return False
-    u *= np.exp(-1j * np.angle(u.sum()))
+    u = u * np.exp(-1j * np.angle(u.sum()))
     mean = u.real.sum() / known.sum()
     limited = u[known] / np.maximum(np.abs(u[known]), 2 * np.median(np.abs(u[known])))
     if limited.real.mean() ** 2 * len(limited) < 0.8 * needed * limited.var():
@@ -146,6 +151,7 @@ def search(
     scale, slide = (clock.scale, clock.slide) if clock else (0.0, 0.0)
     score, phase = _rank(m, scale)
     peak = score >= np.maximum(np.roll(score, 1), np.roll(score, -1))
+    peak |= len(m) * STEP_US > 1.5e6  # long enough for neighbouring GRIs to be two chains
     ranked = np.argsort(-score * peak)[:_SHORTLIST]
     shortlist = [int(gri) for gri in _GRIS_US[ranked[score[ranked] > 4.2]]]
     if not clock:
@@ -173,8 +179,20 @@ def search(
     for track, needed in found:
         if stations and track.level < 0.1 * stations[0].level:
             continue
-        if _is_station(m, stretch.start_us, track, needed):
+        if any(track.is_beside(other) for other in stations):
+            continue  # a code sidelobe, or a sky wave: the next search will tell
+        group, at = _pulse_places(track, stretch.start_us, len(m))
+        wipe = PHASE_CODES[track.code][group % 2, :8] * np.exp(-1j * track.turn * at * STEP_US)
+        u = m.take(at, mode="clip") * ((at >= 0) & (at < len(m))) * wipe
+        # Those accepted are subtracted, and a ghost of theirs goes with them.
+        mean = u.sum() / max(np.count_nonzero(u), 1)
+        if abs(mean) > 0.5 * track.level and is_station(u, group, needed):
             stations.append(track)
-            _, at = _pulse_places(track, stretch.start_us, len(m))
-            m[np.clip(at[..., None] + np.arange(-5, 7), 0, len(m) - 1)] = 0
+            around = at[..., None] + np.arange(-6, 7)
+            inside = (around >= 0) & (around < len(m))
+            profile = (m.take(around, mode="clip") * inside * wipe[..., None]).sum(axis=(0, 1))
+            sums, counts = (np.convolve(v.sum(1), np.ones(7))[3:-3] for v in (u, u != 0))
+            local = sums / np.maximum(counts, 1) / u.sum()  # it may not be on the air throughout
+            replica = (wipe.conj() * local[:, None])[..., None] * profile
+            m[around[inside]] -= replica[inside]
     return stations

@@ -7,19 +7,23 @@ import numpy as np
 from hil.analysis.pulses import DATA, WIDTH, Pulses, place, windows
 from hil.analysis.shape import BODY, LEAD, Array
 from hil.analysis.stretch import SAMPLE_US, Stretch
+from hil.analysis.track import RADIANS_PER_US
 
 _REACH = 47  # samples either way: nearly half-way to the next pulse
 _DATA_REACH_US = 150.0
-_SUSPECT = 14.0  # misfit that noise alone gives once in a million
 _SIZE = 256
 
 
 @dataclass(frozen=True)
 class _Finds:
-    at: tuple[Array, Array]
+    row: Array
+    slot: Array
     start_us: Array
     gain: Array
     benefit: Array  # energy explained, beyond what the pulse explained before
+
+    def __getitem__(self, keep: Array) -> "_Finds":
+        return _Finds(*(values[keep] for values in vars(self).values()))
 
 
 def _search(left: Array, stretch: Stretch, pulses: Pulses, wanted: Array) -> _Finds:
@@ -32,9 +36,7 @@ def _search(left: Array, stretch: Stretch, pulses: Pulses, wanted: Array) -> _Fi
     body = slice(_REACH, _REACH + WIDTH)
     own = pulses.table[phase] * pulses.gain[row, slot, None]
     z[:, body] += own * pulses.amplitude[row, slot, None]
-    usual = own * (pulses.present * np.exp(1j * np.angle(pulses.amplitude)))[row, slot, None]
-    usual = np.where(pulses.misfit[row, slot, None] > _SUSPECT, own, usual)
-    usual *= pulses.present[row, slot, None]
+    usual = own * (pulses.present * np.exp(-1j * RADIANS_PER_US * pulses.shift_us))[row, slot, None]
     before = (np.abs(z[:, body]) ** 2 - np.abs(z[:, body] - usual) ** 2).sum(axis=1)
 
     template = pulses.table[0]
@@ -56,61 +58,55 @@ def _search(left: Array, stretch: Stretch, pulses: Pulses, wanted: Array) -> _Fi
     ratio = top / np.abs(pulses.due_gain[row, slot])
     good = (top > np.maximum(low, high)) & (ratio > 0.4) & (ratio < 3)
     good &= (explained - before > 16 * noise) & (rest < 0.6 * explained + 40 * noise)
-    return _Finds((row[good], slot[good]), start_us[good], gain[good], (explained - before)[good])
+    return _Finds(row, slot, start_us, gain, explained - before)[good]
 
 
-def _move(pulses: Pulses, finds: _Finds, keep: Array) -> None:
-    at = finds.at[0][keep], finds.at[1][keep]
-    pulses.start_us[at], pulses.gain[at] = finds.start_us[keep], finds.gain[keep]
-    pulses.moved[at] = True
+def _in_use(pulses: Pulses) -> Array:
+    return np.asarray(pulses.present.sum(axis=0) > 0.02 * pulses.searched.sum(axis=0))
 
 
-def _share_by_slot(pulses: Pulses, flags: Array) -> Array:
-    return np.asarray(flags.sum(axis=0) / np.maximum(pulses.searched.sum(axis=0), 1))
+def find_likely(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
+    """Pulses of the slots that are often doubtful even in the clear, such as a data pulse.
 
-
-def _doubtful(pulses: Pulses) -> Array:
-    return np.asarray(pulses.searched & (~pulses.present | (pulses.misfit > _SUSPECT)))
-
-
-def find_habitual(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
-    """Slots whose pulse is elsewhere in most groups, such as a data pulse.
-
-    Such a pulse upsets the fit of any that it overlaps, so reliable stations' doubtful pulses
+    A stray upsets the fit of any pulse that it overlaps, so the doubtful pulses of reliable slots
     are taken as sent on time while it is looked for.
     """
     strong = [pulses for pulses in stations if pulses.decidable]
-    doubts = [_share_by_slot(pulses, _doubtful(pulses)) for pulses in strong]
-    left = left.copy()
-    for pulses, doubt in zip(strong, doubts, strict=True):
-        upset = _doubtful(pulses) & (doubt < 0.15)
-        pulses.add_to(left, stretch, (pulses.amplitude - 1) * upset)
+    left, wanted = left.copy(), []
+    for pulses in strong:
+        doubtful, clear = pulses.doubtful, pulses.searched & ~pulses.crowded
+        erratic = (doubtful & clear).sum(axis=0) > 0.02 * clear.sum(axis=0) + 1
+        pulses.add_to(
+            left, stretch, (pulses.amplitude - 1) * (doubtful & ~erratic & _in_use(pulses))
+        )
+        wanted.append(doubtful & erratic)
     found = []
-    for pulses, doubt in zip(strong, doubts, strict=True):
-        finds = _search(left, stretch, pulses, pulses.searched & (doubt > 0.5))
-        count = np.bincount(finds.at[1], minlength=DATA + 1)
+    for pulses, slots in zip(strong, wanted, strict=True):
+        finds = _search(left, stretch, pulses, slots)
+        # An unused slot must not collect other stations' strays: it needs a pulse in most groups.
+        count = np.bincount(finds.slot, minlength=DATA + 1)
         habit = (count > 0.5 * pulses.searched.sum(axis=0)) & (count > 1)
-        found.append((pulses, finds, habit[finds.at[1]]))
-    for pulses, finds, keep in found:
-        _move(pulses, finds, keep)
-    return any(keep.any() for *_, keep in found)
+        found.append(finds[(habit | _in_use(pulses))[finds.slot]])
+    return _move(strong, found)
 
 
 def find_others(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
-    """Any doubtful pulse. Where several claim the same energy, the one that gains most has it."""
-    found = []
-    for pulses in stations:
-        in_use = _share_by_slot(pulses, pulses.present) > 0.02
-        if pulses.decidable:
-            found.append((pulses, _search(left, stretch, pulses, _doubtful(pulses) & in_use)))
-    start_us = np.concatenate([[], *(finds.start_us for _, finds in found)])
-    benefit = np.concatenate([[], *(finds.benefit for _, finds in found)])
+    """Any doubtful pulse that is left."""
+    strong = [pulses for pulses in stations if pulses.decidable]
+    return _move(strong, [_search(left, stretch, p, p.doubtful & _in_use(p)) for p in strong])
+
+
+def _move(stations: list[Pulses], found: list[_Finds]) -> bool:
+    """Where several pulses claim the same energy, the one that gains most has it."""
+    start_us = np.concatenate([[], *(finds.start_us for finds in found)])
+    benefit = np.concatenate([[], *(finds.benefit for finds in found)])
     order = np.argsort(start_us)
-    rivals = np.cumsum(np.diff(start_us[order], prepend=-np.inf) > 300)
+    rivals = np.cumsum(np.diff(start_us[order], prepend=-np.inf) > 250)
     ranked = np.lexsort((-benefit[order], rivals))
     keep = np.zeros(len(order), bool)
     keep[order[ranked[np.diff(rivals[ranked], prepend=0) > 0]]] = True
-    for pulses, finds in found:
-        _move(pulses, finds, keep[: len(finds.gain)])
-        keep = keep[len(finds.gain) :]
+    for pulses, finds in zip(stations, found, strict=True):
+        won, keep = finds[keep[: len(finds.row)]], keep[len(finds.row) :]
+        at = won.row, won.slot
+        pulses.start_us[at], pulses.gain[at], pulses.moved[at] = won.start_us, won.gain, True
     return bool(len(order))

@@ -4,6 +4,7 @@ This is the model that pulses are looked for against. It sees the whole stretch 
 causal receiver whose lock is judged is in `loop`.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,8 @@ from waveforms.pulse import CYCLE_US, GRI_STEP_US, PHASE_CODES, SLOTS_US, Code
 RADIANS_PER_US = 2 * np.pi / CYCLE_US
 REACH_US = 12_000.0  # groups that start this far outside a stretch are modelled with it
 _LAGS = np.arange(-25, 26)  # a larger step makes a new track
+_OVERLAP_US = 350.0
+_GROUP_US = 9_500.0
 _SEEN = 12.0  # signal-to-noise ratio at which a known station counts as still there
 
 
@@ -38,6 +41,15 @@ class Track:
     @property
     def period_us(self) -> float:
         return self.gri_us * (1 + self.scale)
+
+    def is_beside(self, other: "Track") -> bool:
+        """On one rate, and too close to be another station of the chain."""
+        apart_us = (self.origin_us - other.origin_us + _GROUP_US) % self.period_us
+        return self.gri_us == other.gri_us and apart_us < 2 * _GROUP_US
+
+
+# For a track's groups, which of pulses 1 to 8 it is to be measured by.
+Usable = Callable[[Track, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -88,11 +100,28 @@ def _groups(track: Track, stretch: Stretch) -> tuple[Array, Array]:
     return group, track.origin_us + group * track.period_us
 
 
-def _mean_pulses(track: Track, x: Array, stretch: Stretch, group: Array, start_us: Array) -> Array:
-    """Spectrum of each group's eight pulses averaged, with code and carrier offset taken out."""
+def clear_of(rivals: Sequence[Track]) -> Usable:
+    """Leaves out the pulses that a rival of some strength overlaps."""
+
+    def usable(track: Track, group: Array) -> Array:
+        start_us = track.origin_us + group[:, None] * track.period_us + SLOTS_US[:8]
+        clear = np.ones(start_us.shape, bool)
+        for rival in rivals:
+            if rival.gri_us != track.gri_us and rival.level > 0.1 * track.level:
+                into_us = (start_us - rival.origin_us + _OVERLAP_US) % rival.period_us
+                clear &= (into_us > SLOTS_US[-1] + 1000) | (into_us % 1000 > 2 * _OVERLAP_US)
+        return clear
+
+    return usable
+
+
+def _mean_pulses(track: Track, x: Array, stretch: Stretch, group: Array, use: Array) -> Array:
+    """Spectrum of each group's usable pulses averaged, with code and carrier offset taken out."""
+    start_us = track.origin_us + group * track.period_us
     index, fraction = stretch.locate(start_us + SLOTS_US[:8].mean() * track.scale)
     since_us = start_us[:, None] + SLOTS_US[:8] - stretch.start_us
-    weights = PHASE_CODES[track.code][group % 2, :8] * np.exp(-1j * track.turn * since_us) / 8
+    weights = PHASE_CODES[track.code][group % 2, :8] * np.exp(-1j * track.turn * since_us)
+    weights *= use / use.sum(axis=1, keepdims=True)
     windows = sliding_window_view(x, PROFILE)[index[:, None] - LEAD + 100 * np.arange(8)]
     rows = (weights.astype(np.complex64)[:, None, :] @ windows)[:, 0]
     # An impulse would outweigh many groups: hold each group near its neighbours' energy.
@@ -166,21 +195,21 @@ def _retime(track: Track, turn: float, drift: float, std: float, shared: Conditi
 
 
 def follow(
-    track: Track,
-    x: Array,
-    stretch: Stretch,
-    shared: Conditions,
-    sent: tuple[Array, Array] | None = None,
+    track: Track, x: Array, stretch: Stretch, shared: Conditions, usable: Usable
 ) -> Sighting:
-    """Measure a track in x. `sent` gives groups, and the share of each one's pulses that x holds."""
+    """Measure a track in x: by its `usable` pulses, or by all where too few are."""
     pulse = shared.pulse if track.template is None else np.fft.fft(track.template)
     before = track
     for attempt in range(5):
         group, line_us = _groups(track, stretch)
         whole = (line_us > -30) & (line_us + SLOTS_US[7] + 200 < stretch.captured_us)
+        use = usable(track, group) & whole[:, None]
+        if use.sum() < whole.sum() or use.any(axis=1).sum() < 3:
+            use |= whole[:, None]
+        whole = use.any(axis=1)
         if whole.sum() < 2:
             break
-        spectra = _mean_pulses(track, x, stretch, group[whole], line_us[whole])
+        spectra = _mean_pulses(track, x, stretch, group[whole], use[whole])
         look = _look(spectra, line_us[whole], pulse, shared.noise)
         if not look.seen.any():
             break
@@ -193,16 +222,13 @@ def follow(
             seen = np.flatnonzero(look.seen)
             near = seen[np.abs(group[:, None] - group[whole][seen]).argmin(axis=1)]
             offset_us = look.offset_us[near] + line_us - line_us[whole][near]
-            share = np.ones(len(look.piece)) if sent is None else np.interp(group[whole], *sent)
-            share = np.bincount(look.piece, share) / np.bincount(look.piece)
-            share = np.where(share > 0.05, share, 1)[look.piece]
             phase = track.turn * (line_us - stretch.start_us) + turn * offset_us
             rough = Sighting(
                 better,
                 np.fft.ifft(pulse),
                 group,
                 line_us + look.delay_us[near] + drift * offset_us,
-                (look.amplitude / share)[near] * np.exp(1j * phase),
+                look.amplitude[near] * np.exp(1j * phase),
                 np.interp(group, group[whole], look.seen) > 0,
                 gri_std_us=std * track.gri_us,
             )
