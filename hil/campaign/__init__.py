@@ -1,0 +1,1 @@
+"""Campaigns: one scenario run over a grid of conditions."""

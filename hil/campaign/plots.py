@@ -1,0 +1,166 @@
+"""A campaign's figures."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from hil.campaign.grid import Point
+from hil.campaign.rows import Row, grouped
+from hil.gri.cri import Train, cri
+from hil.report.figure import COLORS, INK, MUTED, embedded, new_figure
+from hil.wording import number
+from waveforms.schedule import pulses
+from waveforms.station import as_planned
+
+_ACROSS = 3
+_MAX_LABELS = 12  # on one axis of a map
+
+Case = list[tuple[Point, Row]]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    label: str
+    of: Callable[[Row], float | None]
+    colors: str  # dark is bad
+    percent: bool = True
+
+
+LOCK = Quantity("Time in lock, %", lambda row: row.lock_fraction, "OrRd_r")
+FRAME_LOSS = Quantity("Frames lost, %", lambda row: row.frame_error_rate, "OrRd")
+SCATTER = Quantity("Arrival-time scatter, ns", lambda row: row.toa_std_ns, "PuBu", percent=False)
+
+
+@embedded
+def condition_map(rows: Sequence[Row], quantity: Quantity) -> Figure:
+    """A panel for each GRI set: the mean over tracked stations, offsets and seeds."""
+    sirs = _descending({row.sir_db for row in rows})
+    snrs = _descending({row.snr_db for row in rows})
+    lines = [(way, snr) for way in dict.fromkeys(row.mitigation for row in rows) for snr in snrs]
+    maps = {}
+    for name, members in grouped(rows, lambda row: row.gri_set).items():
+        maps[name] = np.full((len(lines), len(sirs)), np.nan)
+        for (line, sir), cell in grouped(
+            members, lambda r: ((r.mitigation, r.snr_db), r.sir_db)
+        ).items():
+            if known := [value for row in cell if (value := quantity.of(row)) is not None]:
+                mean = fmean(known) * (100 if quantity.percent else 1)
+                maps[name][lines.index(line), sirs.index(sir)] = mean
+    norm = Normalize(0, 100)
+    if not quantity.percent:
+        low, high = np.nanmin([*maps.values()]), np.nanmax([*maps.values()])
+        norm = LogNorm(max(low, 0.01), max(high, 10 * low, 0.1), clip=True)
+
+    figure, panels = _panels(len(maps), 0.9 + 0.3 * min(max(len(lines), 3), 2 * _MAX_LABELS))
+    for axes, (name, values) in zip(panels, maps.items(), strict=True):
+        image = axes.imshow(
+            values, cmap=quantity.colors, norm=norm, aspect="auto", interpolation="none"
+        )
+        axes.set(title=_short(name), xlabel="SIR, dB")
+        axes.grid(False)
+        axes.set_xticks(*_thinned([number(sir) for sir in sirs], _MAX_LABELS // 2 + 1))
+        names = [way if snr is None else f"{way}, SNR {number(snr)} dB" for way, snr in lines]
+        axes.set_yticks(*_thinned(names, 2 * _MAX_LABELS))
+        if len(sirs) <= _MAX_LABELS - len(panels[:_ACROSS]) and len(lines) <= 2 * _MAX_LABELS:
+            for (y, x), value in np.ndenumerate(values):
+                dark = math.isfinite(value) and sum(image.cmap(norm(value))[:3]) < 1.6
+                text = _cell(value, quantity.percent)
+                axes.text(x, y, text, ha="center", va="center", size=7.5, c="w" if dark else INK)
+    bar = figure.colorbar(
+        image, ax=panels, label=quantity.label, aspect=12 * -(-len(panels) // _ACROSS)
+    )
+    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    return figure
+
+
+@embedded
+def overlap_over_offset(cases: Sequence[Case]) -> Figure:
+    """A panel for each case: the points of one GRI set and tracked station."""
+    figure, panels = _panels(len(cases), 2.7)
+    for axes, case in zip(panels, cases, strict=True):
+        point, _ = case[0]
+        offsets_us = [row.offset_us for _, row in case]
+        dense_us = np.union1d(offsets_us, np.linspace(min(offsets_us), max(offsets_us), 400))
+        trains = _trains(point)
+        tracked = trains.pop(point.station.gri_us)
+        for index, (gri_us, train) in enumerate(trains.items()):
+            color, theory = COLORS[index % len(COLORS)], cri(tracked, train)
+            curve = [theory.at(offset_us - point.offset_us) for offset_us in dense_us]
+            axes.plot(dense_us, curve, color=color, linewidth=0.8, label=str(gri_us))
+            found = [
+                (
+                    row.offset_us,
+                    pair.computed_percent,
+                    pair.measured_percent,
+                    pair.uncertainty_percent,
+                )
+                for _, row in case
+                for pair in row.pairs
+                if pair.interferer_gri_us == gri_us
+            ]
+            x, computed, measured, uncertainty = np.reshape(found, (-1, 4)).T
+            axes.plot(x, computed, "o", color=color, markerfacecolor="none", markersize=7)
+            axes.errorbar(x, measured, uncertainty, fmt=".", color=color, markersize=5)
+        axes.set(title=f"{_short(point.gri_set)}: on {_short(point.tracked)}", xlabel="Offset, µs")
+        axes.margins(y=0.25)
+        axes.legend(ncols=3, loc="upper center", fontsize=7.5, handlelength=1, columnspacing=1)
+    for axes in panels[::_ACROSS]:
+        axes.set_ylabel("Overlap, %")
+    keys = {
+        "measured": Line2D([], [], color=MUTED, marker=".", linestyle=""),
+        "computed for the capture": Line2D(
+            [], [], color=MUTED, marker="o", linestyle="", markerfacecolor="none"
+        ),
+        "computed for a whole cross-rate period": Line2D([], [], color=MUTED, linewidth=0.8),
+    }
+    figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=3)
+    return figure
+
+
+def _trains(point: Point) -> dict[int, Train]:
+    """Each rate's complete groups, without blink or blanking."""
+    slots: dict[int, list[float]] = {}
+    for station in as_planned(point.stations):
+        whole = replace(station, blink=False, dual_rate=None, eurofix=None)
+        slots.setdefault(station.gri_us, []).extend(pulses([whole], 0, whole.gri_us)[0].start_us)
+    width_us = point.config.analysis.pulse_width_us
+    return {gri_us: Train(gri_us, tuple(starts), width_us) for gri_us, starts in slots.items()}
+
+
+def _panels(count: int, height_in: float) -> tuple[Figure, list[Axes]]:
+    across = min(count, _ACROSS)
+    down = -(-count // across)
+    figure = new_figure(height_in * down)
+    grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel().tolist()
+    for spare in grid[count:]:
+        spare.remove()
+    return figure, grid[:count]
+
+
+def _descending(levels: set[float | None]) -> list[float | None]:
+    return sorted(levels, key=lambda level: -math.inf if level is None else -level)
+
+
+def _thinned(labels: list[str], most: int) -> tuple[range, list[str]]:
+    step = -(-len(labels) // most)
+    return range(0, len(labels), step), labels[::step]
+
+
+def _cell(value: float, percent: bool) -> str:
+    """100 and 0 are kept for all and none."""
+    if percent and 0 < value < 100:
+        value = min(max(value, 1), 99)
+    return number(value, 0 if percent or value >= 10 else 1)
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 24 else name[:23] + "…"

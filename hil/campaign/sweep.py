@@ -1,0 +1,85 @@
+"""Runs the points that a folder does not hold yet, and sums them all up."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from drivers.errors import InputError
+from hil.campaign import executors, tables
+from hil.campaign.grid import Point
+from hil.campaign.rows import Row, error_row, measured_row
+from hil.campaign.store import Store
+from hil.campaign.task import run_task, task_of
+from hil.config import Config
+from hil.outputs import write_text
+from hil.result import Result
+
+Executor = Callable[[Sequence[str]], executors.Answers]
+
+
+def choose_executor(
+    config: Config, jobs: int | None, scheduler: str | None, warn: Callable[[str], None]
+) -> Executor:
+    if not config.bench.simulated:
+        if scheduler is not None:
+            raise InputError("a real bench runs one point at a time, here: leave --scheduler out")
+        if jobs not in (None, 1):
+            warn("a real bench runs one point at a time, so --jobs has no effect")
+        return partial(executors.in_turn, run_task)
+    if scheduler is not None:
+        if jobs:
+            warn("the cluster's workers set the pace, so --jobs has no effect")
+        return partial(executors.on_cluster, run_task, address=scheduler, warn=warn)
+    return partial(executors.in_processes, run_task, jobs=jobs or executors.usable_cores())
+
+
+class Campaign:
+    """`rows` holds the finished points by index, those of earlier runs included."""
+
+    def __init__(
+        self, config: Config, points: list[Point], folder: Path, *, force: bool = False
+    ) -> None:
+        self.config, self.points = config, points
+        self._store = Store(folder, task_of(config), force=force)
+        self._tasks = [task_of(point.config) for point in points]
+        self.rows: dict[int, Row] = {}
+        for index, task in enumerate(self._tasks):
+            if result := self._store.load(task):
+                self._take(index, result)
+
+    def run(self, execute: Executor, progress: Callable[[int], None]) -> list[Row]:
+        """Every row, in the grid's order. Errors are not stored, so the next run tries again."""
+        # Points that differ only in the station that they follow may be one and the same run.
+        waiting: dict[str, list[int]] = {}
+        for index, task in enumerate(self._tasks):
+            if index not in self.rows:
+                waiting.setdefault(task, []).append(index)
+        tasks = list(waiting)
+        progress(len(self.rows))
+        if tasks:
+            with closing(execute(tasks)) as answers:
+                for number, answer in answers:
+                    self._record(tasks[number], waiting[tasks[number]], answer)
+                    progress(len(self.rows))
+        return [self.rows[index] for index in range(len(self.points))]
+
+    def write(self, rows: list[Row]) -> None:
+        from hil.campaign.report import report
+
+        folder = self._store.folder
+        write_text(folder / "points.csv", tables.points_csv(rows))
+        write_text(folder / "pairs.csv", tables.pairs_csv(rows))
+        write_text(folder / "report.html", report(self.config, self.points, rows))
+
+    def _record(self, task: str, indexes: list[int], answer: str | executors.Failure) -> None:
+        if isinstance(answer, executors.Failure):
+            self.rows |= {index: error_row(self.points[index], answer.reason) for index in indexes}
+            return
+        self._store.save(task, answer)
+        for index in indexes:
+            self._take(index, Result.model_validate_json(answer))
+
+    def _take(self, index: int, result: Result) -> None:
+        name = self._store.name(self._tasks[index])
+        self.rows[index] = measured_row(self.points[index], result, name)

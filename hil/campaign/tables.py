@@ -1,0 +1,53 @@
+"""The campaign's CSV files, and its lock limits in words."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from hil.campaign.rows import LockLimit, Pair, Row
+from hil.wording import number
+
+LIMIT_COLUMNS = (
+    "GRI set", "Mitigation", "SNR, dB", "Holds lock to SIR, dB", "Loses it at, dB", "First to lose",
+)  # fmt: skip
+
+_POINT_COLUMNS = [name for name in Row.model_fields if name != "pairs"]
+_PLACE_COLUMNS = _POINT_COLUMNS[: _POINT_COLUMNS.index("status")]
+# Where a spreadsheet may see a formula begin; in many locales it splits cells at ";" or a tab.
+_FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@])""")
+
+
+def points_csv(rows: Iterable[Row]) -> str:
+    return _csv(_POINT_COLUMNS, (row.model_dump() for row in rows))
+
+
+def pairs_csv(rows: Iterable[Row]) -> str:
+    records = (row.model_dump() | pair.model_dump() for row in rows for pair in row.pairs)
+    return _csv([*_PLACE_COLUMNS, *Pair.model_fields], records)
+
+
+def limit_cells(limit: LockLimit) -> tuple[str, ...]:
+    held = number(limit.held_to_sir_db)
+    lost = "not in the grid" if limit.lost_at_sir_db is None else number(limit.lost_at_sir_db)
+    if not limit.complete:
+        lost = "undecided" if limit.lost_at_sir_db is None else f"{lost} or above"
+    snr = "no added noise" if limit.snr_db is None else number(limit.snr_db)
+    return limit.gri_set, limit.mitigation, snr, held, lost, ", ".join(limit.lost_first)
+
+
+def _csv(columns: Sequence[str], records: Iterable[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(columns)
+    writer.writerows([_cell(record[name]) for name in columns] for record in records)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:z.10g}"
+    return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
