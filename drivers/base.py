@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from numpy.typing import NDArray
 
@@ -25,6 +25,8 @@ class StreamInfo:
     phase_referenced: bool = False
     # Time of sample 0 after the stream's epoch: the start of transmission, or a PPS edge.
     start_s: float | None = None
+    epoch: Literal["transmission", "pps"] = "transmission"
+    start_uncertainty_s: float = 0.0
 
 
 @dataclass(frozen=True)
