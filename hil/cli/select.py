@@ -127,13 +127,14 @@ def command(
         from hil.gri.front import fronts
 
         curves = fronts(problem, time_limit_s=time_limit_s)
-        figures.save(plot, lambda: figures.trade_off(curves, best))
+        figures.save(plot, lambda: figures.trade_off(problem, curves, best))
         written.append(f"Plot: {plot}")
     if scenario and best:
         from hil.gri.scenario import scenario_yaml
 
         write_text(scenario, scenario_yaml(best, neighbours, width_us))
-        written.append(f"Next: hil run {scenario}")
+        quote = '"' * (" " in str(scenario))  # the one kind that every shell takes
+        written.append(f"Next: hil run {quote}{scenario}{quote}")
     elif scenario:
         warn(f"{scenario} was not written, since there is no combination")
 

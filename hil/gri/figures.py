@@ -13,8 +13,9 @@ from matplotlib.ticker import ScalarFormatter
 from drivers.errors import InputError
 from hil.gri import published
 from hil.gri.cri import Train, cri
-from hil.gri.front import Front
+from hil.gri.front import Front, papers_picks
 from hil.gri.geography import cri_map
+from hil.gri.problem import Problem
 from hil.gri.procedure import FLOOR_BPS, Steps, Triple
 from hil.gri.rates import ALL_GRIS_US, toci_s
 from hil.gri.selection import Combination
@@ -65,7 +66,7 @@ def bands(tracked: Train, interferer: Train, baseline_km: float, offset_us: floa
         origin="lower",
         extent=(east[0], east[-1], north[0], north[-1]),
     )
-    figure.colorbar(image, ax=plan, label="CRI (%)", shrink=0.8)
+    figure.colorbar(image, ax=plan, shrink=0.8).ax.set_title("CRI (%)")
     for side, role, train in ((-1, "tracked", tracked), (1, "interferer", interferer)):
         place = (side * baseline_km / 2, 0)
         plan.plot(*place, "^", ms=8, color=COLORS[1], mec="white")
@@ -123,21 +124,24 @@ def rate_against_limit(limits_s: Sequence[int], runs: Sequence[Steps]) -> Figure
     return figure
 
 
-def trade_off(fronts: Sequence[Front], chosen: Combination | None = None) -> Figure:
+def trade_off(
+    problem: Problem, fronts: Sequence[Front], chosen: Combination | None = None
+) -> Figure:
     figure = new_figure(4.6)
     axes = figure.subplots()
     for front in fronts:
-        label = f"TOCI ≤ {front.toci_max_s:g} s" if front.toci_max_s else "any TOCI"
+        label = "any TOCI" if front.toci_max_s is None else f"TOCI ≤ {front.toci_max_s:g} s"
         label += "" if front.complete else " (cut short)"
         label += ": none" if front.complete and not front.points else ""
         rates = [point.data_rate_bps for point in front.points]
         percents = [point.mean_percent for point in front.points]
         axes.step(rates, percents, ".-", where="pre", ms=4, label=label)
-    picks = [Triple(published.PICK_AT_20_S), *_PICKS.values()]
+    picks = papers_picks(problem)
     places = [(pick.data_rate_bps, pick.mean_percent) for pick in picks]
-    label = "the paper's picks, beside BPL"
-    axes.plot(*zip(*places, strict=True), "o", ms=9, mfc="none", color=INK, label=label)
-    for pick, place, shift in zip(picks, places, ((-20, 16), (0, -44), (25, -44)), strict=True):
+    if picks:
+        label = "the paper's picks" + ("" if problem.count == 3 else " (three GRIs)")
+        axes.plot(*zip(*places, strict=True), "o", ms=9, mfc="none", color=INK, label=label)
+    for pick, place, shift in zip(picks, places, ((-20, 16), (25, -44), (0, -56)), strict=False):
         axes.annotate(
             name(pick.gris_us),
             place,
@@ -147,13 +151,11 @@ def trade_off(fronts: Sequence[Front], chosen: Combination | None = None) -> Fig
             arrowprops={"arrowstyle": "-", "color": MUTED, "lw": 0.6, "shrinkB": 5},
         )
     # The fronts end in steep walls, which would flatten the part that is of use.
-    starts = [front.points[0].mean_percent for front in fronts if front.points]
-    shown = [
-        *starts,
-        *(percent for _, percent in places),
-        *([chosen.mean_percent] if chosen else []),
-    ]
-    axes.set_ylim(0.9 * min(shown), 1.25 * max(shown))
+    starts = [front.points[0] for front in fronts if front.points]
+    shown = [one.mean_percent for one in (*starts, *picks)]
+    shown += [chosen.mean_percent] if chosen else []
+    if shown:
+        axes.set_ylim(0.85 * min(shown), 1.25 * max(shown))
     if chosen:
         label = f"selected: {name(chosen.gris_us)}"
         axes.plot(chosen.data_rate_bps, chosen.mean_percent, "*", ms=9, color=INK, label=label)

@@ -5,9 +5,11 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from hil.gri import published
 from hil.gri.problem import Problem
 from hil.gri.rates import data_rate_bps
 from hil.gri.search import search
+from hil.gri.selection import describe
 
 TOCI_LIMITS_S = (20, 40, 58, 64, 120, None)
 TOLERANCE_PERCENT = 0.01  # of the total; thinner than the line that draws it
@@ -33,12 +35,34 @@ def fronts(
     time_limit_s: float = math.inf,
 ) -> list[Front]:
     """One front for each TOCI limit and for the problem's own, under its other constraints."""
-    limits = sorted({*limits_s, problem.toci_max_s}, key=lambda limit: limit or math.inf)
+    limits = sorted({*limits_s, problem.toci_max_s}, key=lambda s: math.inf if s is None else s)
     deadline = time.monotonic() + time_limit_s
-    return [
-        _front(replace(problem, toci_max_s=limit), (deadline - time.monotonic()) / left)
-        for limit, left in zip(limits, range(len(limits), 0, -1), strict=True)
-    ]
+    found: list[Front] = []
+    for index, limit in enumerate(limits):
+        share_s = (deadline - time.monotonic()) / (len(limits) - index)
+        front = _front(replace(problem, toci_max_s=limit), share_s)
+        # Steps of a whole bit/s can skip a point of a tighter limit, and so seem worse than it.
+        end_bps = front.points[-1].data_rate_bps if front.points else 0
+        tighter = [p for one in found for p in one.points if p.data_rate_bps <= end_bps]
+        found.append(replace(front, points=_undominated([*front.points, *tighter])))
+    return found
+
+
+def papers_picks(problem: Problem) -> list[Point]:
+    """The paper's three choices beside this problem's stations, so that they compare with it."""
+    picks = [published.PICK_AT_20_S, *(gris_us for gris_us, _ in published.TABLE_5.values())]
+    taken = {train.gri_us for train in problem.existing}
+    described = [describe(problem, gris_us) for gris_us in picks if taken.isdisjoint(gris_us)]
+    return [Point(one.gris_us, one.data_rate_bps, one.mean_percent) for one in described]
+
+
+def _undominated(points: list[Point]) -> list[Point]:
+    """By rising data rate, without the points that one at least as fast matches in CRI."""
+    kept: list[Point] = []
+    for point in sorted(points, key=lambda p: (-p.data_rate_bps, p.mean_percent)):
+        if not kept or point.mean_percent < kept[-1].mean_percent:
+            kept.append(point)
+    return kept[::-1]
 
 
 def _front(problem: Problem, time_limit_s: float) -> Front:

@@ -221,5 +221,5 @@ def page(checked: list[Table]) -> str:
         figure_4=embedded(figures.bands)(Train(BPL), Train(67_000), 1000),
         figure_6=embedded(figures.cri_against_limit)(LIMITS_S, by_width, exact_percent),
         figure_7=embedded(figures.rate_against_limit)(LIMITS_S, runs),
-        front=embedded(figures.trade_off)(fronts(Problem())),
+        front=embedded(figures.trade_off)(Problem(), fronts(Problem())),
     )

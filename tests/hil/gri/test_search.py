@@ -13,7 +13,7 @@ from hil.gri import problem as problem_module
 from hil.gri import search as search_module
 from hil.gri.bunching import bunching
 from hil.gri.cri import MASTER_US, Train, cri
-from hil.gri.front import fronts
+from hil.gri.front import fronts, papers_picks
 from hil.gri.problem import Problem
 from hil.gri.screen import BunchingScreen
 from hil.gri.search import search
@@ -148,13 +148,13 @@ def test_the_quick_bunching_test_refuses_only_bad_pairs_and_most_of_them(run, fr
     assert passed[~good].mean() < 0.2
 
 
-@pytest.mark.parametrize("ticks", [1, 6, 30, 80])
-def test_a_stopped_search_gives_a_true_bound(monkeypatch, ticks):
+@pytest.mark.parametrize("share", [0, 0.1, 0.5, 0.9])
+def test_a_stopped_search_gives_a_true_bound(monkeypatch, share):
     problem = Problem(count=4, toci_max_s=64, min_data_rate_bps=105)
-    optimum = search(problem, 1).combinations[0][0]
     clock = itertools.count()
     monkeypatch.setattr(search_module.time, "monotonic", lambda: next(clock))
-    selection = select(problem, 10, time_limit_s=ticks)
+    optimum = select(problem, 10).combinations[0].total_percent
+    selection = select(problem, 10, time_limit_s=share * next(clock))
     assert not selection.proven
     assert "Unproven" in selection.reason
     assert 0.9 * optimum < selection.bound_percent <= optimum + 1e-9
@@ -190,3 +190,18 @@ def test_the_front_holds_the_papers_pick_and_nothing_dominated():
     for slow, fast in itertools.pairwise(front.points):
         assert slow.data_rate_bps < fast.data_rate_bps
         assert slow.mean_percent < fast.mean_percent
+
+
+def test_a_looser_toci_limit_never_seems_worse():
+    tight, loose = fronts(Problem(toci_max_s=64), limits_s=[58])
+    for point in tight.points:
+        as_fast = [p.mean_percent for p in loose.points if p.data_rate_bps >= point.data_rate_bps]
+        assert min(as_fast, default=0) <= point.mean_percent
+
+
+def test_the_papers_picks_are_placed_beside_the_users_stations():
+    means = [pick.mean_percent for pick in papers_picks(Problem())]
+    assert means == pytest.approx([6.53, 5.17, 4.86], abs=0.005)
+    (pick, _) = papers_picks(Problem(existing=(Train(46_400),)))
+    pairs = itertools.permutations(map(Train, (*pick.gris_us, 46_400)), 2)
+    assert pick.mean_percent == pytest.approx(sum(percent(*pair) for pair in pairs) / 12)
