@@ -1,6 +1,7 @@
 """What `hil cri` and `hil select` share: GRIs and chains as arguments, and figures as files."""
 
 import math
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -37,7 +38,7 @@ def neighbours(texts: Iterable[str], width_us: float, whole_chains: bool) -> lis
     """Each text is a GRI or a chain's name, or several with commas or slashes between."""
     from hil.gri.neighbours import neighbour
 
-    parts = [part for text in texts for part in text.replace("/", ",").split(",")]
+    parts = [part for text in texts for part in re.split("[,/]", text.strip(", "))]
     if len(parts) > MAX_GRIS:
         raise InputError(f"{len(parts)} GRIs are past the limit of {MAX_GRIS}")
     try:

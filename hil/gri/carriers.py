@@ -65,7 +65,7 @@ def parse_carrier(text: str) -> Carrier:
             f"{frequency_hz:g} Hz is not an LF carrier; give {_BAND_KHZ[0]} to {_BAND_KHZ[1]} kHz"
         )
     name = text[: found[0].start()] + " " + text[found[0].end() :]
-    return Carrier(frequency_hz, " ".join(re.sub(r'[,;"|]', " ", name).split())[:60])
+    return Carrier(frequency_hz, " ".join(re.sub(r'[,;"|\x00-\x1f]', " ", name).split())[:60])
 
 
 def read_carriers(path: Path) -> list[Carrier]:

@@ -32,7 +32,7 @@ def test_cri_of_the_recommended_set():
         [3.48, 6.897, 5.747, 6.207, 6.897], abs=1e-3
     )
     assert pair["groups_in_a_row"] == 2
-    assert "Total 62.03 %" in hil("cri 46400/66250/81250 60000")
+    assert "Total 62.03 %" in hil("cri 46400/66250/81250, 60000")
 
 
 def test_cri_offset_counts_from_the_first_gri():
