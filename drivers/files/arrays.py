@@ -23,6 +23,7 @@ _ALIASES = {
 RAW_SUFFIXES = (
     ".cf32", ".fc32", ".cfile", ".cf64", ".ci16", ".sc16", ".cs16", ".ci8", ".sc8", ".cs8", ".cu8",
 )  # fmt: skip
+_FLOATS = "the bytes look like 32-bit floats; if GNU Radio wrote them, give --dtype cf32"
 
 
 def read_raw(stored: Stored, options: Options) -> Recording:
@@ -45,7 +46,16 @@ def read_raw(stored: Stored, options: Options) -> Recording:
         sample.is_complex,
         lambda: read_spans(stored, [(0, samples)], sample, 1),
         datatype=sample.name,
+        notes=(_FLOATS,) if sample.kind != "f" and _holds_floats(stored) else (),
     )
+
+
+def _holds_floats(stored: Stored) -> bool:
+    """Integer samples, read as floats, scatter over all exponents; true floats keep to a few."""
+    with stored.open() as file:
+        words = np.frombuffer(file.read(min(stored.size // 4 * 4, 2**20)), "<u4")
+    exponents = (words[words > 0] >> 23 & 0xFF).astype(int) - 127
+    return len(exponents) >= 100 and bool(np.mean((exponents > -40) & (exponents < 16)) > 0.9)
 
 
 def read_npy(stored: Stored, options: Options) -> Recording:

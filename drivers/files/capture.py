@@ -50,6 +50,8 @@ class Capture:
             bandwidth_hz=recording.bandwidth_hz,
             phase_referenced=recording.phase_referenced or not recording.is_complex,
             start_s=recording.start_s,
+            epoch=recording.epoch,
+            start_uncertainty_s=self._start_uncertainty_s(rate_hz),
         )
         self.duration_s = self.samples / rate_hz
         self.faults: Sequence[Fault] = list_faults(recording, rate_hz)
@@ -80,13 +82,20 @@ class Capture:
             samples *= np.float32(channel.scale)
         return (samples.view(np.complex64) if self.info.is_complex else samples)[:, 0]
 
+    def _start_uncertainty_s(self, rate_hz: float) -> float:
+        """Half a sample, where a file gives a time and not how well it is known."""
+        stated_s = self.recording.start_uncertainty_s
+        if stated_s is None and self.recording.start_s is not None:
+            return 0.5 / rate_hz
+        return stated_s or 0.0
+
     def _levels(self) -> tuple[float | None, float | None]:
         """The quantisation step and full scale: as stated, or else as the samples show them."""
         recording = self.recording
         channel = recording.channels[self._column]
         if recording.levels_stated:
             return channel.step, channel.full_scale
-        with reading(self.path):
+        with reading(self.path), np.errstate(invalid="ignore"):  # NaN is refused when it is read
             blocks = islice(recording.read(), None if recording.format == "CSV" else 1)
             step, rail = infer_levels(block[:, self._column] - channel.zero for block in blocks)
         full_scale = rail * channel.scale if rail else channel.full_scale

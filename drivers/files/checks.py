@@ -14,6 +14,10 @@ from drivers.files.recording import Recording
 from drivers.files.text import reading
 
 MAX_MAGNITUDE = 1e12  # scopes write 9.9e37 for a sample that is out of range
+_FIXES = {
+    "CSV": "check the scope's range, and save the capture again",
+    "raw": "check --dtype: UHD writes ci16 unless told otherwise, and GNU Radio cf32",
+}
 
 
 def list_faults(recording: Recording, rate_hz: float) -> list[Fault]:
@@ -33,10 +37,9 @@ def check_values(values: NDArray[Any], start: int, recording: Recording, column:
         row, part = np.argwhere(~(np.abs(values, dtype=np.float64) < MAX_MAGNITUDE))[0]
         value, channel = values[row, part], recording.channels[column]
         what = f"is {value:g}" if np.isfinite(value) else "is NaN, infinite or empty"
-        cause = "the sample type and byte order" if recording.datatype else "the scope's range"
+        fix = _FIXES.get(recording.format, "check the program that wrote it, and save it again")
         raise InputError(
-            f"{recording.stored.path}: sample {start + row} of channel {channel.name} {what}; "
-            f"check {cause}, and save the capture again"
+            f"{recording.stored.path}: sample {start + row} of channel {channel.name} {what}; {fix}"
         )
 
 

@@ -16,9 +16,9 @@ _WEEK_S = 604_800
 _MAX_RATE_ERROR = 300e-6  # the header's rate is rounded to a hertz
 
 
-def describe(iq: Recording, raw_stamps: list[bytes], counts: list[int]) -> Recording:
-    stamps = np.frombuffer(b"".join(raw_stamps), STAMP)
-    starts = np.cumsum([0, *counts])[: len(stamps)]
+def describe(iq: Recording, raw_stamps: bytearray, counts: NDArray[np.int64]) -> Recording:
+    stamps = np.frombuffer(raw_stamps, STAMP)
+    starts = (np.cumsum(counts) - counts)[: len(stamps)]
     is_set = (stamps["second"] > 0) | (stamps["nanosecond"] > 0)
     # The first chunk is left over from before the receiver was tuned, but it takes its time.
     unusable = 0 if is_set[0] else counts[0]
@@ -59,6 +59,7 @@ def _fit(recording: Recording, stamps: NDArray[Any], starts: NDArray[Any]) -> Re
         recording,
         rate_hz=rate_hz,
         start_s=start_s % 1,
+        epoch="pps",
         gaps=tuple(gaps),
         details={
             "gps_fix": True,

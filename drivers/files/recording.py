@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, Literal, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -70,6 +70,8 @@ class Recording:
     bandwidth_hz: float | None = None
     phase_referenced: bool = False
     start_s: float | None = None
+    epoch: Literal["transmission", "pps"] = "transmission"
+    start_uncertainty_s: float | None = None
     levels_stated: bool = False  # the channels have the true step and full scale, or there is none
     shots: tuple[int, ...] = ()  # samples that follow a break which is no news: see `faults`
     gaps: tuple[Gap, ...] = ()

@@ -154,6 +154,8 @@ class SigMFWriter:
             "eloran:bandwidth_hz": _plain(info.bandwidth_hz),
             "eloran:phase_referenced": bool(info.phase_referenced),
             "eloran:start_s": _plain(info.start_s),
+            "eloran:epoch": info.epoch,
+            "eloran:start_uncertainty_s": float(info.start_uncertainty_s),
             "eloran:faults": [{**asdict(f), "at_s": float(f.at_s)} for f in self._faults],
             "eloran:provenance": self.provenance,
         }

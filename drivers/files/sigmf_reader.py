@@ -161,6 +161,8 @@ def describe(document: Section, stored: Stored) -> Recording:
         bandwidth_hz=top.positive("eloran:bandwidth_hz"),
         phase_referenced=top.get("eloran:phase_referenced", bool, False),
         start_s=top.number("eloran:start_s"),
+        epoch="pps" if top.get("eloran:epoch", str) == "pps" else "transmission",
+        start_uncertainty_s=top.number("eloran:start_uncertainty_s"),
         levels_stated=is_ours,
         shots=tuple(shot for shot in shots if 0 < shot < samples),
         gaps=tuple(gap for gap in gaps if 0 < gap.sample < samples),

@@ -32,8 +32,7 @@ def summarize(path: str | PathLike[str], options: Options) -> dict[str, Any]:
     capture = None if problem else Capture(recording, options)
     start_s = recording.start_s
     is_timed = start_s is not None and not (recording.gaps or recording.shots)
-    interval_s = rate_hz and 1 / rate_hz
-    duration_s = rate_hz and recording.samples / rate_hz
+    last_s = (start_s or 0) + (recording.samples - 1) / rate_hz if is_timed and rate_hz else None
     return {
         "format": FORMAT,
         "file": str(recording.stored.path),
@@ -41,12 +40,10 @@ def summarize(path: str | PathLike[str], options: Options) -> dict[str, Any]:
         "datatype": recording.datatype,
         "samples": recording.samples,
         "sample_rate_hz": rate_hz,
-        "sample_interval_s": interval_s,
-        "duration_s": duration_s,
-        "first_time_s": start_s,
-        "last_time_s": (start_s or 0) + (recording.samples - 1) / rate_hz
-        if is_timed and rate_hz
-        else None,
+        "sample_interval_s": _tidy(rate_hz and 1 / rate_hz),
+        "duration_s": _tidy(rate_hz and recording.samples / rate_hz),
+        "first_time_s": _tidy(start_s),
+        "last_time_s": _tidy(last_s),
         "is_complex": recording.is_complex,
         "center_hz": center_hz if recording.is_complex else None,
         "bandwidth_hz": recording.bandwidth_hz,
@@ -66,6 +63,11 @@ def summarize(path: str | PathLike[str], options: Options) -> dict[str, Any]:
         "measurable": not problem,
         "notes": capture.notes if capture else [*recording.notes, *notes, problem],
     }
+
+
+def _tidy(seconds: float | None) -> float | None:
+    """Without the last digits, which are only the arithmetic's rounding."""
+    return seconds and float(f"{seconds:.14g}")
 
 
 def _survey(recording: Recording, column: int) -> dict[str, list[Any]]:

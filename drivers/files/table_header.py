@@ -47,7 +47,7 @@ class Header:
     def number(self, fact: str) -> float | None:
         """The first value, without its label or unit: `Analog:1400`, `CH1:2e-9`, `1 MSa/s`."""
         text = (self.text(fact) or "").rpartition(":")[2].strip()
-        match = re.fullmatch(r"([-+0-9.,eE]+) ?([pnuµμmkKMG]?)(s|Hz|Sa?/s|pts|)", text)
+        match = re.fullmatch(r"([-+0-9.,eE]+) ?([pnuµμmkKMG]?)([sS]|Hz|Sa?/s|pts|)", text)
         value = number(match[1]) if match else None
         if not match or value is None or not abs(value) < 1e30:
             return None

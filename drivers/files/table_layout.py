@@ -10,7 +10,7 @@ from drivers.files.recording import MAX_CHANNELS
 
 _ROWS_SAMPLED = 30
 _DELIMITERS = ("\t", ";", "|", ",")
-_TYPOGRAPHY = str.maketrans("−–\xa0", "-- ", "\x1a\ufeff")
+_TYPOGRAPHY = str.maketrans("−–\xa0（）", "-- ()", "\x1a\ufeff")
 
 
 @dataclass(frozen=True)
@@ -85,8 +85,17 @@ def _first_row(lines: list[str], layout: Layout) -> int:
             # pandas numbers the columns that have no name.
             numbered = index == 0 and count > 1 and cells == [str(i) for i in range(count)]
             if not (numbered and "." in "".join(lines[1:3]) and not _counts_on(lines, layout)):
-                return index
+                return index - _is_spoilt_row(lines[max(index - 1, 0) : index + 2], layout)
     return len(lines)
+
+
+def _is_spoilt_row(lines: list[str], layout: Layout) -> bool:
+    """Whether the first of three lines has text in it, yet its time leads up to the others'."""
+    rows = [layout.pick(layout.split(line)) for line in lines]
+    times = [time for row in rows if (time := number(row[0])) is not None]
+    if len(times) < 3 or all(number(cell) is not None for cell in rows[0] if cell):
+        return False
+    return abs(times[0] - 2 * times[1] + times[2]) < (times[2] - times[1]) / 2
 
 
 def _counts_on(lines: list[str], layout: Layout) -> bool:

@@ -1,10 +1,12 @@
 """Text files as people save them: with a byte-order mark, in UTF-16, GBK or a Western code page."""
 
 import codecs
+import logging
 import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -16,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GUESSES = {"gb18030": "Chinese (GBK)", "cp1252": "Western European (Windows-1252)"}
 
 
 def detect_encoding(head: bytes) -> str:
@@ -54,13 +57,26 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def decode(raw: bytes, path: Path) -> str:
+    encoding = detect_encoding(raw)
     try:
-        text = raw.decode(detect_encoding(raw))
+        text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
         raise InputError(f"{path}: is not text in a known encoding; save it as UTF-8")
+    if encoding in _GUESSES:
+        _warn_of_guess(path, _GUESSES[encoding])
     return re.sub(r"\r+\n?", lambda end: "\n" * (end[0][-1] == "\n" or len(end[0])), text)
+
+
+@cache  # once, however often the file is read
+def _warn_of_guess(path: Path, guess: str) -> None:
+    """A code page cannot be told for sure, and the names in a file end up in a signed report."""
+    logging.getLogger(__name__).warning(
+        "warning: %s: is not UTF-8, and is read as %s; if a name comes out wrong, save it as UTF-8",
+        path,
+        guess,
+    )
 
 
 def file_size(path: Path) -> int:

@@ -26,9 +26,10 @@ class Timebase:
 
 
 def looks_like_time(values: NDArray[Any]) -> bool:
+    """Rising, but for a restart here and there. A signal falls as often as it rises."""
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(values)
-    return bool((steps > 0).any() and (steps < 0).sum() <= len(steps) / 200)
+    return bool((steps > 0).sum() > 50 * (steps < 0).sum())
 
 
 def fit_times(times: Times, path: Path, segments: int = 1) -> Timebase:

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from drivers.errors import InputError
 from drivers.files import kiwi
-from drivers.files.binary import SampleType, read_spans, truncated
+from drivers.files.binary import SampleType, Span, read_spans, truncated
 from drivers.files.recording import Options, Recording, Stored
 
 MAX_OTHER_CHUNKS = 1000
@@ -23,9 +24,15 @@ _UNKNOWN_SIZE = 0x7FFF0000  # programs that write to a pipe leave a size near 2Â
 @dataclass
 class _Chunks:
     others: dict[bytes, bytes] = field(default_factory=dict)
-    data: list[tuple[int, int]] = field(default_factory=list)  # offset, bytes
-    stamps: list[bytes] = field(default_factory=list)
+    # Packed, because a day from a KiwiSDR has two million chunks of samples.
+    offsets: "array[int]" = field(default_factory=lambda: array("q"))
+    sizes: "array[int]" = field(default_factory=lambda: array("q"))
+    stamps: bytearray = field(default_factory=bytearray)
     unfinished: bool = False
+
+    @property
+    def spare_stamps(self) -> int:
+        return len(self.stamps) // kiwi.STAMP.itemsize - len(self.sizes)
 
 
 def read(stored: Stored, options: Options) -> Recording:
@@ -33,14 +40,18 @@ def read(stored: Stored, options: Options) -> Recording:
         chunks = _walk(file, stored)
     sample, count, rate_hz = _format(chunks.others.get(b"fmt ", b""), stored)
     channels = sample.channels(count, stored, first=1)
-    spans = [(offset, size // (sample.bytes * count)) for offset, size in chunks.data]
+    counts = np.array(chunks.sizes, np.int64) // (sample.bytes * count)
+
+    def spans() -> Iterator[Span]:
+        return zip(chunks.offsets, map(int, counts), strict=True)
+
     real = Recording(
         "WAV",
         stored,
-        sum(samples for _, samples in spans),
+        int(counts.sum()),
         channels,
         is_complex=False,
-        read=lambda: read_spans(stored, spans, sample, count),
+        read=lambda: read_spans(stored, spans(), sample, count),
         datatype=sample.name,
         rate_hz=rate_hz or None,
         notes=("its header gives no length: reading to the end",) if chunks.unfinished else (),
@@ -52,12 +63,12 @@ def read(stored: Stored, options: Options) -> Recording:
         real,
         channels=channels[:1],
         is_complex=True,
-        read=lambda: read_spans(stored, spans, pairs, 1),
+        read=lambda: read_spans(stored, spans(), pairs, 1),
         datatype=pairs.name,
         center_hz=_tuning(chunks.others.get(b"auxi", b""), stored.path.name),
     )
     if chunks.stamps:
-        return kiwi.describe(iq, chunks.stamps, [samples for _, samples in spans])
+        return kiwi.describe(iq, chunks.stamps, counts)
     if options.channel is not None:
         return real
     if options.center_hz is not None or iq.center_hz is not None:
@@ -83,35 +94,30 @@ def _walk(file: IO[bytes], stored: Stored) -> _Chunks:
         if name == b"data":
             if size == 0xFFFFFFFF and b"ds64" in chunks.others:
                 size = int.from_bytes(chunks.others[b"ds64"][8:16], "little")
-            elif not chunks.data and (
+            elif not chunks.sizes and (
                 size >= _UNKNOWN_SIZE > left or size == 0xFFFFFFFF or not size
             ):
                 size, chunks.unfinished = left, True
             if size > left:
                 raise truncated(stored.path, f"its last {size - left} bytes of samples are missing")
-            chunks.data.append((offset, size))
-        elif (
-            name == b"kiwi"
-            and size == kiwi.STAMP.itemsize
-            and len(chunks.stamps) == len(chunks.data)
-        ):
-            chunks.stamps.append(file.read(size))
+            chunks.offsets.append(offset)
+            chunks.sizes.append(size)
+        elif name == b"kiwi" and size == kiwi.STAMP.itemsize and not chunks.spare_stamps:
+            chunks.stamps += file.read(size).ljust(size, b"\0")
         elif chunks.stamps and not (
             name.isascii() and name.decode().isprintable() and size <= left
         ):
             raise InputError(f"{stored.path}: is damaged at byte {offset - 8}; copy it again")
-        elif chunks.data and offset > riff_end:
+        elif chunks.sizes and offset > riff_end:
             break  # padding or a tag after the end
         elif (others := others + 1) > MAX_OTHER_CHUNKS:
             raise InputError(f"{stored.path}: is damaged: it has too many chunks; copy it again")
         else:
             chunks.others.setdefault(name, file.read(min(size, 64)))
         offset += size + size % 2
-    if not chunks.data:
+    if not chunks.sizes:
         raise truncated(stored.path, "it ends before its samples begin")
-    if len(chunks.stamps) > len(chunks.data) or (
-        chunks.stamps and offset < riff_end < _UNKNOWN_SIZE
-    ):
+    if chunks.spare_stamps > 0 or (chunks.stamps and offset < riff_end < _UNKNOWN_SIZE):
         raise truncated(stored.path, "it ends before its header says")
     return chunks
 

@@ -144,6 +144,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
         problem = f"past the limit of {MAX_DEPTH} levels of nesting"
     elif "single document" in problem:
         problem = "a second document begins; remove the --- line"
+    elif "```" in text:
+        problem = "a ``` line was copied with the text; remove it"
     elif "：" in "".join(text.split("\n")[max(number - 1, 0) : number + 1]):
         problem += "; replace the full-width colon with ': '"
     elif isinstance(error, yaml.scanner.ScannerError | yaml.parser.ParserError):

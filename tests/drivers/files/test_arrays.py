@@ -42,6 +42,15 @@ def test_raw_flags_that_are_missing_or_wrong(tmp_path, options, message):
         open_capture(save(tmp_path, IQ[1:].tobytes(), "a.dat"), **options)
 
 
+def test_floats_and_integers_are_not_silently_mistaken(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 0.01, 4000)
+    floats = save(tmp_path, noise.astype("<f4").tobytes(), "a.dat")
+    assert "--dtype cf32" in open_capture(floats, dtype="ci16", rate_hz=4e5).notes[0]
+    integers = save(tmp_path, (noise * 32768).astype("<i2").tobytes(), "b.dat")
+    with pytest.raises(InputError, match="check --dtype"):
+        read_all(open_capture(integers, dtype="cf32", rate_hz=4e5))
+
+
 @pytest.mark.parametrize("array", [IQ, IQ.astype(">c16"), FIRST, FIRST.astype("f2"), FIRST[None]])
 def test_npy_of_one_channel(tmp_path, array):
     np.save(tmp_path / "a.npy", array)

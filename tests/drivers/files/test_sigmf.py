@@ -123,7 +123,8 @@ def test_bad_recordings_are_refused_with_the_cause(tmp_path, data, keys, message
 def test_what_is_written_is_read_back_here_and_by_the_sigmf_package(tmp_path, is_complex, integer):
     from sigmf import sigmffile
 
-    info = INFO if is_complex else replace(INFO, center_hz=0.0, is_complex=False)
+    scope = replace(INFO, center_hz=0.0, is_complex=False, epoch="pps", start_uncertainty_s=5e-7)
+    info = INFO if is_complex else scope
     samples, fault = IQ if is_complex else IQ.real, Fault("overflow", 1e-4, "12 samples lost")
     with SigMFWriter(
         tmp_path / "a.b", info, integer=integer, provenance={"simulated": True}

@@ -57,6 +57,7 @@ def test_each_layout_gives_the_same_volts_and_times(tmp_path, name):
     assert " ".join(capture.channels) == (channels or "Channel A Channel B")
     assert (capture.info.rate_hz, capture.info.unit, capture.faults) == (1e6, "V", [])
     assert capture.info.start_s == pytest.approx(-10e-6, abs=1e-12)
+    assert capture.info.start_uncertainty_s == 0.5e-6
     np.testing.assert_allclose(read_all(capture), FIRST, rtol=1e-6)
 
 
@@ -94,7 +95,7 @@ def test_a_file_as_people_save_it_equals_the_clean_one(tmp_path, name, form):
 
 
 @pytest.mark.parametrize(
-    ("title", "encoding"), [("Zeit (µs)", "cp1252"), ("时间(μs)", "gbk"), ("t [μs]", "gbk")]
+    ("title", "encoding"), [("Zeit (µs)", "cp1252"), ("时间(μs)", "gbk"), ("t（μs）", "gbk")]
 )
 def test_microseconds_are_recognised_in_legacy_encodings(tmp_path, title, encoding):
     text = f"{title},U\n" + rows("{us:.0f},{a}")
@@ -128,6 +129,12 @@ def test_values_without_times_need_a_rate(tmp_path, template):
     with pytest.raises(InputError, match="--rate"):
         open_capture(path)
     np.testing.assert_array_equal(read_all(open_capture(path, rate_hz=5e5)), FIRST)
+
+
+def test_a_mostly_silent_first_column_is_not_taken_for_the_time(tmp_path):
+    values = np.pad(FIRST, 10_000)
+    path = save(tmp_path, "".join(f"{value},0.0\n" for value in values))
+    np.testing.assert_array_equal(read_all(open_capture(path, rate_hz=5e5)), values)
 
 
 def test_one_titled_column_with_decimal_commas_is_one_column(tmp_path):
@@ -212,6 +219,7 @@ def with_line(number, line):
         ("", "is empty"),
         ("time,volts\n", "no rows of plain numbers"),
         (with_line(31, "1.9e-05,oops,1"), "line 31: 'oops' is not a number"),
+        (with_line(2, "-1e-05,#N/A,1"), "line 2: '#N/A' is not a number"),
         (with_line(31, "1.9e-05,0,5,1"), "line 31: has more values"),
         (with_line(31, "1.9e-05,nan,1"), "sample 29 of channel CH1 is NaN"),
         (with_line(2, "-1e-05,nan,1"), "sample 0 of channel CH1 is NaN"),

@@ -10,7 +10,7 @@ TEXT = "name: {}\nbench:\n  rate_hz: 1e6  # 1 µs\n  gris:\n    - 6731\n"
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "gb18030", "cp1252"]
 )
-def test_a_file_as_windows_saves_it(tmp_path, encoding, indent):
+def test_a_file_as_windows_saves_it(tmp_path, caplog, encoding, indent):
     name = "Sylt Süd" if encoding == "cp1252" else "蒲城长波台"
     text = TEXT.format(name).replace("  ", indent).replace("\n", "\r\n")
     (tmp_path / "a.yaml").write_bytes(text.encode(encoding))
@@ -18,6 +18,7 @@ def test_a_file_as_windows_saves_it(tmp_path, encoding, indent):
         "name": name,
         "bench": {"rate_hz": 1e6, "gris": [6731]},
     }
+    assert ("save it as UTF-8" in caplog.text) == (not encoding.startswith("utf"))
 
 
 @pytest.mark.parametrize(
@@ -49,6 +50,7 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" fo
         ("a: [1, 2", "line 2: .*brackets"),
         ('a: "C:\\Users"', "single quotes"),
         ("a: 1\nb：2\nc: 3", "full-width colon"),
+        ("```yaml\na: 1\n```", "line 1: a ``` line"),
         ("a: 1\n---\nb: 2", "second document"),
         ("a: !!python/name:os.getcwd", "tags are not supported"),
         ("a: !!int x", "cannot be read"),
