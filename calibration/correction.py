@@ -4,16 +4,18 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from calibration.comb import PERIOD_S
-from calibration.identity import check_age, check_bench, check_form
+from calibration.identity import check_age, check_bench, check_form, check_origin
 from calibration.inverse import MAX_BOOST_DB, inverse, uncertainty
 from calibration.record import Calibration, load
 from drivers.base import Block, Fault, Samples, Source, StreamInfo
 from drivers.bench import Bench
+from drivers.files.capture import Capture
 from waveforms.pulse import CARRIER_HZ
 from waveforms.response import FLAT_SHARE, ResponseFilter
 
@@ -40,8 +42,8 @@ class Correction:
             )
         if self.uncertainty.amplitude_db > 1:
             self.warnings.append(
-                f"{name} corrects parts of the band only to {self.uncertainty.amplitude_db:.1f} dB: "
-                f"the bench is noisy there, or over {MAX_BOOST_DB:g} dB down"
+                f"{name} corrects parts of the band only to {self.uncertainty.amplitude_db:.1f} "
+                f"dB: the bench is noisy there, or over {MAX_BOOST_DB:g} dB down"
             )
 
     @property
@@ -86,6 +88,19 @@ def for_bench(bench: Bench) -> Correction | None:
     if bench.settings.receiver.kind != "scope":
         check_form(calibration, bench.receiver.info, path)
     correction = Correction(calibration, path, receive_only=bench.transmitter is None)
+    correction.warnings += warnings
+    return correction
+
+
+def for_capture(
+    capture: Capture, path: str | PathLike[str], *, receive_only: bool = False
+) -> Correction:
+    """The correction in a file, unless the capture shows that it was made on another bench."""
+    calibration, name = load(path), str(path)
+    roles = ["receiver"] if receive_only else ["receiver", "transmitter"]
+    warnings = check_origin(calibration, capture.provenance, roles, name)
+    check_form(calibration, capture.info, name)
+    correction = Correction(calibration, name, receive_only=receive_only)
     correction.warnings += warnings
     return correction
 

@@ -1,6 +1,8 @@
 """Whether a calibration belongs to a bench, and is still fresh."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
+from typing import Any
 
 from calibration.record import Calibration, End
 from drivers.base import Instrument, StreamInfo
@@ -10,7 +12,16 @@ from drivers.settings import StrictModel
 
 STALE_DAYS = 30
 
-_PATH_SETTINGS = {"slot", "connector", "reference", "channel", "range_v", "probe"}
+_PATH_SETTINGS = {
+    "slot",
+    "connector",
+    "reference",
+    "channel",
+    "range_v",
+    "probe",
+    "high_resolution",
+}
+_IDENTITY = {"model", "serial", "simulated"}
 _FORM = ("rate_hz", "center_hz", "is_complex", "unit")
 
 
@@ -38,17 +49,35 @@ def check_bench(calibration: Calibration, bench: Bench, name: str) -> list[str]:
         if end is None:
             continue
         now = describe(end.instrument, end.info, settings)
-        keys = {"model", "serial", "simulated", *(_FORM if role == "transmitter" else ())}
+        keys = {*_IDENTITY, *(_FORM if role == "transmitter" else ())}
         old, new = (e.model_dump(include=keys) | e.settings for e in (then, now))
-        differences += [
-            f"the {role}'s {key} was {old.get(key)}, and is {value}"
-            for key, value in new.items()
-            if old.get(key) != value
-        ]
+        differences += _differences(role, old, new)
         if now.detail != then.detail:
             warnings.append(f"{name}: the {role} was '{then.detail}', and is '{now.detail}'")
     _refuse(differences, name)
     return warnings
+
+
+def check_origin(
+    calibration: Calibration, provenance: Mapping[str, Any], roles: list[str], name: str
+) -> list[str]:
+    """As `check_bench`, for a saved capture. Only the rig's own captures name their instruments."""
+    listed = provenance.get("instruments")
+    entries = [e for e in listed if isinstance(e, dict)] if isinstance(listed, list) else []
+    ends = {role: entry for role in roles for entry in entries if entry.get("role") == role}
+    if "receiver" not in ends:
+        then = calibration.receiver
+        kind = "a simulated" if then.simulated else "the"
+        return [
+            f"the capture does not name its receiver; {name} holds only for {kind} "
+            f"{then.model} with the serial {then.serial}"
+        ]
+    differences = []
+    for role, now in ends.items():
+        old = getattr(calibration, role).model_dump(include=_IDENTITY)
+        differences += _differences(role, old, {key: now.get(key) for key in old})
+    _refuse(differences, name)
+    return []
 
 
 def check_form(calibration: Calibration, info: StreamInfo, name: str) -> None:
@@ -69,6 +98,13 @@ def check_age(calibration: Calibration, name: str) -> list[str]:
     if days < -1:
         return [f"{name} is dated {-days:.0f} days ahead; check this computer's clock"]
     return []
+
+
+def _differences(role: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """Between two instruments, their settings are beside the point."""
+    changed = [key for key, value in new.items() if old.get(key) != value]
+    keys = [key for key in changed if key in _IDENTITY] or changed
+    return [f"the {role}'s {key} was {old.get(key)}, and is {new[key]}" for key in keys]
 
 
 def _refuse(differences: list[str], name: str) -> None:

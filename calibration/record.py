@@ -44,7 +44,7 @@ class End(StrictModel):
     center_hz: float
     is_complex: bool
     unit: str
-    settings: dict[str, float | str] = Field(default_factory=dict)
+    settings: dict[str, bool | int | float | str] = Field(default_factory=dict)
     detail: str = ""  # such as firmware: a change earns a warning, not a refusal
 
 

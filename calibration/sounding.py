@@ -1,18 +1,18 @@
 """Sounds an open bench: plays the comb through it, and records what the bench does to it."""
 
+import math
 from collections.abc import Callable
 from datetime import UTC, datetime
 
 import numpy as np
 
 from calibration.comb import MAX_REACH_HZ, PERIOD_S, RATE_HZ, Comb
-from calibration.estimate import MIN_DURATION_S, estimate
+from calibration.estimate import MIN_DURATION_S, Sounding, estimate
 from calibration.identity import describe
 from calibration.record import BAND_HZ, Calibration, Estimate
-from drivers.base import Samples, Source
+from drivers.base import Samples, Source, StreamInfo
 from drivers.bench import Bench
 from drivers.errors import InputError, InstrumentError
-from drivers.scope.settings import ScopeSettings
 from waveforms.pulse import CARRIER_HZ
 from waveforms.resample import Downconverter, room_hz
 
@@ -41,7 +41,7 @@ def calibrate(
     comb = Comb.design(reach_hz, peak)
     bench.start(duration_s, comb.blocks(sender.info), peak)
     try:
-        z, start_s = _record(receiver, progress)
+        z, info = _record(receiver, progress)
     finally:
         sender.close()
     if faults := bench.faults:
@@ -51,19 +51,13 @@ def calibrate(
         )
 
     found = estimate(z, comb)
-    delay_us = None
-    if start_s is not None and start_s < PERIOD_S / 4 and _epoch_is_the_start(bench):
-        start_us = start_s * 1e6 / (1 + found.clock_ppm.value * 1e-6)
-        delay_us = Estimate(
-            value=found.delay_us.value + start_us, uncertainty=found.delay_us.uncertainty
-        )
     return Calibration(
         format=1,
         created=datetime.now(UTC).replace(microsecond=0),
         transmitter=describe(sender.instrument, sender.info, bench.settings.transmitter),
         receiver=describe(receiver.instrument, receiver.info, bench.settings.receiver),
         duration_s=round(found.duration_s, 3),
-        delay_us=delay_us,
+        delay_us=_delay_us(found, info),
         gain_db=found.gain_db,
         clock_ppm=found.clock_ppm,
         noise_floor_db=found.noise_floor_db,
@@ -71,27 +65,28 @@ def calibrate(
     )
 
 
-def _epoch_is_the_start(bench: Bench) -> bool:
-    """A scope's PPS input says nothing of when the transmitter began."""
-    receiver = bench.settings.receiver
-    return receiver.trigger.marks_start if isinstance(receiver, ScopeSettings) else True
+def _delay_us(found: Sounding, info: StreamInfo) -> Estimate | None:
+    """Only a record that is timed from the start of transmission, and holds it, shows the delay."""
+    if info.start_s is None or info.epoch != "transmission" or info.start_s >= PERIOD_S / 4:
+        return None
+    return Estimate(
+        value=found.delay_us.value + info.start_s * 1e6 / (1 + found.clock_ppm.value * 1e-6),
+        uncertainty=math.hypot(found.delay_us.uncertainty, info.start_uncertainty_s * 1e6),
+    )
 
 
-def _record(
-    source: Source, progress: Callable[[float], None] | None
-) -> tuple[Samples, float | None]:
-    """The first unbroken part as baseband, and its start after the epoch."""
+def _record(source: Source, progress: Callable[[float], None] | None) -> tuple[Samples, StreamInfo]:
+    """The first unbroken part as baseband, and its form: each shot has its own start."""
     pieces = [np.zeros(0, np.complex64)]
-    down, start_s, count = None, None, 0
+    down, info, count = None, source.info, 0
     for block in source.blocks():
-        info = source.info
         if down is None:
+            info = source.info
             down = Downconverter(info.rate_hz, info.center_hz, info.is_complex, RATE_HZ)
-            start_s = info.start_s
         elif block.after_break:
             break
         pieces.append(down.process(block.samples))
         count += len(block.samples)
         if progress:
             progress(count / info.rate_hz)
-    return np.concatenate(pieces), start_s
+    return np.concatenate(pieces), info

@@ -1,8 +1,9 @@
 """The `bench:` section, and the opening of the instruments that it names."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from threading import Event
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -108,11 +109,11 @@ class Bench:
 
 @contextmanager
 def open_bench(
-    settings: BenchSettings, seed: int = 0, progress: Callable[[int, int, int], None] | None = None
+    settings: BenchSettings, seed: int = 0, stop: Event | None = None
 ) -> Iterator[Bench]:
     """Open both ends, with whatever simulates them. The transmitter is always closed, and first.
 
-    `progress(shot, points_done, points)` follows the transfer of a scope's records.
+    Setting `stop` ends a scope's wait for its trigger.
     """
     from drivers.sim.cable import Cable
     from drivers.sim.ideal import SimReceiver, SimTransmitter
@@ -126,9 +127,7 @@ def open_bench(
         if isinstance(receiving, ScopeSettings):
             from drivers.scope.rig import open_scope
 
-            scope = open_scope(
-                receiving, cable=cable, transmitting=bool(sending), progress=progress
-            )
+            scope = open_scope(receiving, cable=cable, transmitting=bool(sending), stop=stop)
             receiver = stack.enter_context(scope)
         radio_out = sending if isinstance(sending, UsrpTransmitterSettings) else None
         radio_in = receiving if isinstance(receiving, UsrpReceiverSettings) else None

@@ -17,8 +17,13 @@ if TYPE_CHECKING:
 def command(
     config: BenchArgument,
     out: Annotated[
-        Path, typer.Option("--out", metavar="FILE", help="The calibration file (JSON).")
-    ],
+        Path | None,
+        typer.Option(
+            "--out",
+            metavar="FILE",
+            help="Default: the file that the bench names, else calibration.json.",
+        ),
+    ] = None,
     duration_s: Annotated[
         float, typer.Option("--duration", metavar="S", help="Seconds of sounding, 0.2 to 60.")
     ] = 10.0,
@@ -29,10 +34,15 @@ def command(
     from calibration.correction import Correction
     from calibration.sounding import calibrate
     from drivers.bench import open_bench
-    from hil.outputs import refuse_overwrite, write_text
+    from hil.outputs import output_folder, refuse_overwrite, write_text
 
     settings, seed = bench_and_seed(config)
+    named = settings.calibration and Path(settings.calibration)
+    out = out or named or Path("calibration.json")
+    if out.is_dir():
+        out /= "calibration.json"
     refuse_overwrite(out, force)
+    output_folder(out.parent, "", files=())  # found unwritable now, not after transmitting
     with (
         open_bench(settings, seed) as bench,
         output.progress_bar("Sounding", duration_s) as progress,
@@ -53,7 +63,10 @@ def command(
         return
     title = f"Calibration of {'a simulated' if settings.simulated else 'the'} bench"
     output.print_table(title, ("Quantity", "Value (95 % interval)"), _rows(correction), left=2)
-    print(f"Wrote {out}. To apply it, name it as `calibration:` in the bench section.")
+    if named and named.resolve() == out.resolve():
+        print(f"Wrote {out}. Runs on this bench will apply it.")
+    else:
+        print(f"Wrote {out}. To apply it, name it as `calibration:` in the bench section.")
 
 
 def _rows(correction: "Correction") -> list[tuple[str, str]]:

@@ -1,19 +1,23 @@
 import json
+from dataclasses import replace
 from datetime import timedelta
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from calibration.correction import Correction, for_bench
+from calibration.correction import Correction, for_bench, for_capture
 from calibration.record import Estimate, load
 from drivers.base import Block, StreamInfo
 from drivers.bench import open_bench
 from drivers.errors import InputError
+from drivers.files import open_capture
+from drivers.files.sigmf import SigMFWriter
 from tests.calibration.benches import ENDS, RADIO, REAL, SCOPE, bench_of, calibrated
 from waveforms.pulse import envelope
 
 START_US = 5003.7
+INFO = StreamInfo(400e3, 100e3, is_complex=True)
 
 
 def pulse(info, t_s, peak):
@@ -47,7 +51,7 @@ def saved(calibration, folder):
 
 
 def source_of(blocks, **info):
-    info = StreamInfo(400e3, 100e3, True, **info)
+    info = replace(INFO, **info)
     return SimpleNamespace(info=info, faults=[], blocks=lambda: iter(blocks))
 
 
@@ -126,6 +130,19 @@ def test_another_bench_refuses_it(tmp_path, then, now, message):
     path = saved(calibrated(bench_of(then), 0.25), tmp_path)
     with pytest.raises(InputError, match=f"bench.json.*another bench.*{message}"):
         correction_for(bench_of(now), path)
+
+
+def test_a_saved_capture_is_checked_against_the_instruments_that_it_names(plain, tmp_path):
+    def correction(**receiver):
+        origin = {"instruments": [{"role": "receiver", **receiver}] if receiver else []}
+        with SigMFWriter(tmp_path / "a", INFO, provenance=origin, overwrite=True) as out:
+            out.write(np.ones(9))
+        return for_capture(open_capture(tmp_path / "a"), saved(plain, tmp_path))
+
+    assert correction(model="ideal", serial="sim", simulated=True).warnings == []
+    assert "only for a simulated ideal" in correction().warnings[0]
+    with pytest.raises(InputError, match="serial was sim, and is 31E5"):
+        correction(model="N210", serial="31E5", simulated=False)
 
 
 def test_samples_of_another_unit_are_refused(plain):
