@@ -19,14 +19,14 @@ class Decoder:
         self._first_place = 0
         self.frames: list[EurofixFrame] = []
 
-    def add(self, fresh: Readings) -> None:
+    def add(self, fresh: Readings, may_hold_data: bool) -> None:
         fresh = fresh[fresh.symbol >= 0]
         r = self._held.followed_by(fresh) if self._held else fresh
         self._symbols += len(fresh.group)
         found: dict[int, eurofix.Frame] = {}
         # Erasing a symbol costs half as much as an error in it, but only if it is wrong.
         for erased in (None, r.symbol_hit, r.symbol_hit & (r.symbol_margin < _SURE_MARGIN)):
-            if erased is None or erased.any():
+            if may_hold_data and (erased is None or erased.any()):
                 found = dict(eurofix.find_frames(r.symbol, erased)) | found
         for place, frame in sorted(found.items()):
             if not self.frames:

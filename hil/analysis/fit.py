@@ -20,6 +20,7 @@ from hil.analysis.stretch import MARGIN, SAMPLE_US, Stretch
 from hil.analysis.track import Sighting
 
 _MIN_VARIANCE = 2e-4
+_REGULAR = np.arange(DATA + 1) < NINTH
 
 
 def fit(
@@ -56,8 +57,8 @@ def _prior(pulses: Pulses, used: Array, states: Array | None, alone: Array) -> A
         fixed = used & ~pulses.moved
         sent = (1 - states[..., 0]) * fixed
         by_slot = (sent.sum(axis=0) + 0.01) / (fixed.sum(axis=0) + 0.01)
-        others = sent[:, :8].sum(axis=1, keepdims=True) - sent
-        by_group = (others + 2 * by_slot) / (fixed[:, :8].sum(axis=1, keepdims=True) + 1)
+        others, count = (v[:, :8].sum(1, keepdims=True) - v * _REGULAR for v in (sent, fixed * 1))
+        by_group = (others + 2 * by_slot) / (count + 2)
         present = np.clip(np.minimum(by_group, by_slot), 1e-3, 1 - 1e-3)
         # Eurofix puts a share sin²(36°) of a shifted pulse's power in quadrature.
         values = alone[:, EUROFIX_SLOTS][(fixed & (sent > 0.5))[:, EUROFIX_SLOTS]]
@@ -124,14 +125,15 @@ def _solve(
 
     moved = join([p.moved for p in stations])[order]
     crowded = g.exposure(g.energy) > 0.01 * g.energy
-    trusted = part(~(crowded & rough))
+    clear = part(~crowded)
     c = np.ones(len(y), complex)
     states: list[Array | None] = [None] * len(stations)
     alone = part(c)
-    for _ in range(3):
-        prior = join(
-            [_prior(*args) for args in zip(stations, trusted, states, alone, strict=True)]
-        )[order]
+    for step in range(2 if rough else 3):
+        # Habits are learnt in the clear first: a crowd that is in doubt would confirm itself.
+        trusted = clear if step < 2 else used
+        priors = [_prior(*args) for args in zip(stations, trusted, states, alone, strict=True)]
+        prior = join(priors)[order]
         scatter = np.array([p.variance for p in stations])[owner]
         model_error = 0.25 * scatter * g.energy
         local = noise + model_error + g.exposure(model_error)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -162,16 +163,26 @@ def sums(tracked: Chain, interferer: Chain, start_us: float, end_us: float) -> F
 
 
 def computed_overlap(
-    windows: Windows, tracked_gri_us: int, interferer_gri_us: int, span_us: float, width_us: float
+    windows: Windows,
+    tracked_gri_us: int,
+    interferer_gri_us: int,
+    span_us: float,
+    width_us: float,
+    duration_us: float = 0.0,
 ) -> tuple[float, Bunching]:
-    """Overlap in per cent from 0 to `span_us`, of the pulses that `windows` says start there."""
-    tally = Tally()
-    for start_us in np.arange(0, span_us, _STRIDE_US).tolist():
-        end_us = min(start_us + _STRIDE_US, span_us)
+    """Overlap in per cent from 0 to `span_us`, of the pulses that `windows` says start there.
+
+    Bunching is taken over the capture's whole duration where that is longer, as it is measured.
+    """
+    tally, percent = Tally(), 0.0
+    last_us = max(span_us, duration_us)
+    for start_us, end_us in pairwise(sorted({*np.arange(0, last_us, _STRIDE_US), span_us, last_us})):
         sent = list(windows(start_us - _GROUP_US, end_us + _GROUP_US))
         tracked, interferer = (
             Chain([Train(*row[1:]) for row in sent if row[0] == gri_us], width_us)
             for gri_us in (tracked_gri_us, interferer_gri_us)
         )
         tally.add(tracked, interferer, start_us, end_us)
-    return tally.percent, tally.bunching
+        if end_us == span_us:
+            percent = tally.percent
+    return percent, tally.bunching

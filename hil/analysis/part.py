@@ -163,7 +163,7 @@ class PartAnalysis:
                 )
 
         computed, bunching = computed_overlap(
-            complete, tracked_us, interferer_us, tally.span_us, width_us
+            complete, tracked_us, interferer_us, tally.span_us, width_us, self.duration_s * 1e6
         )
         return PairResult(
             tracked_gri_us=tracked_us,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +19,11 @@ _MAX_ROUNDS = 10
 _DYNAMIC_RANGE = 1e-8  # the noise floor assumed under the strongest pulse of a noiseless file
 _ECHO_US = 3_000.0  # sky waves come no later than this
 _CONFIRMED = 22.0
+_THOROUGH_EVERY = 12  # stretches; between them only a station that stands out is looked for
+
+# A station is followed "among" its interferers, then "alone", with those subtracted. Only the
+# "final" pass trusts the shapes enough to decide overlapping pulses and to look for strays.
+Pass = Literal["among", "alone", "final"]
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,7 @@ class Scene:
         self._gris_us, self._bandwidth_hz = gris_us, bandwidth_hz
         self._entries: list[_Entry] = []
         self._numbers = count()
+        self._stretches = 0
         self._pulse: Array | None = None
         self.tones_hz: list[float] = []
 
@@ -54,13 +61,14 @@ class Scene:
         offsets_hz: list[float] = []
         for entry in self._entries:
             entry.pulses, entry.is_new = None, False
-        # Stations are followed once among their interferers, then with those subtracted.
-        passes = 2 if self._entries else 0
+        passes: tuple[Pass, ...] = ("among", "final") if self._entries else ()
+        thorough = not self._entries or self._stretches % _THOROUGH_EVERY == 0
+        self._stretches += 1
         for _ in range(_MAX_ROUNDS):
-            for number in range(passes):
-                left = self._refit(x, left, stretch, _noise(left, floor), rough=number == 0)
+            for kind in passes:
+                left = self._refit(x, left, stretch, _noise(left, floor), kind)
             if passes and self._drop_ghosts():
-                left = self._refit(x, left, stretch, _noise(left, floor), rough=False)
+                left = self._refit(x, left, stretch, _noise(left, floor), "final")
             more_hz = [
                 f for f in tones.find_tones(left) if all(abs(f - g) > 20 for g in offsets_hz)
             ]
@@ -68,10 +76,10 @@ class Scene:
             if offsets_hz:
                 x, left = _remove_tones(stretch, x, left, offsets_hz)
             noise = _noise(left, floor)
-            found = self._discover(stretch, x, left, noise)
+            found = self._discover(stretch, x, left, noise, thorough)
             if not found and not (more_hz and self._entries):
                 break
-            passes = 3
+            passes = ("among", "alone", "final")
         self.tones_hz = offsets_hz or self.tones_hz
         return Explained(stretch, self._stations(), x - left, left, noise)
 
@@ -85,20 +93,21 @@ class Scene:
             (*self._gris_us, *(entry.track.gri_us for entry in self._entries)),
         )
 
-    def _refit(self, x: Array, left: Array, stretch: Stretch, noise: float, rough: bool) -> Array:
+    def _refit(self, x: Array, left: Array, stretch: Stretch, noise: float, kind: Pass) -> Array:
         shared = self._conditions(stretch, noise)
+        among = kind == "among"
         self._entries.sort(key=lambda entry: -entry.track.level)
-        left = (x if rough else left).copy()
+        left = (x if among else left).copy()
         sightings: list[Sighting] = []
         rivals = [entry.track for entry in self._entries]
         for entry in self._entries:
-            if rough or entry.pulses is None:
+            if among or entry.pulses is None:
                 sighting = _follow_among(entry.track, left, stretch, shared, rivals)
             else:
                 sighting = _follow_alone(entry.pulses, left, stretch, shared)
             if not sightings:  # the strongest station speaks for the receiver
                 shared = replace(shared, slide=sighting.track.slide)
-                if self._pulse is None and not rough and sighting.profile is not None:
+                if self._pulse is None and kind == "final" and sighting.profile is not None:
                     choices = shape.receiver_pulses(stretch.cutoff_hz, self._bandwidth_hz)
                     self._pulse = shape.choose_pulse(
                         sighting.profile, choices, sighting.profile_noise
@@ -106,19 +115,23 @@ class Scene:
                     shared = replace(shared, pulse=self._pulse)
             entry.track, entry.sighting = sighting.track, sighting
             sightings.append(sighting)
-        fitted, left = fit(x, stretch, sightings, noise, rough=rough)
+        fitted, left = fit(x, stretch, sightings, noise, rough=kind != "final")
         for entry, pulses in zip(self._entries, fitted, strict=True):
             entry.pulses = pulses
         return left
 
-    def _discover(self, stretch: Stretch, x: Array, left: Array, noise: float) -> bool:
+    def _discover(
+        self, stretch: Stretch, x: Array, left: Array, noise: float, thorough: bool
+    ) -> bool:
         shared = self._conditions(stretch, noise)
         clock = self._entries[0].track if self._entries else None
         shared = replace(shared, slide=clock.slide if clock else 0.0)
         residue = search.matched(left)
+        if not thorough and search.is_noise(residue, noise / search.PULSE_ENERGY):
+            return False
         m = search.subdue(residue, search.matched(x) - residue, noise / search.PULSE_ENERGY)
         before = len(self._entries)
-        candidates = search.search(m, stretch, shared.likely_gris_us, clock)
+        candidates = search.search(m, stretch, shared.likely_gris_us, clock, thorough)
         for track in candidates:
             sighting = follow(track, left, stretch, shared, clear_of(candidates))
             others = [entry.sighting for entry in self._entries if entry.sighting]
@@ -169,6 +182,8 @@ def _follow_among(
 def _follow_alone(pulses: Pulses, left: Array, stretch: Stretch, shared: Conditions) -> Sighting:
     """Follow a station with its own pulses put back, unmodulated, and all others left out."""
     sure = pulses.present & ~(pulses.crowded & (pulses.doubtful | (pulses.presence < 0.95)))
+    if pulses.decidable and sure.any():  # half a pulse is one that is somewhere else
+        sure &= np.abs(pulses.alone) > 0.6 * np.median(np.abs(pulses.alone[sure]))
     # Where it seemed silent for long, all slots are looked at: it may have moved.
     silent = np.convolve(pulses.present.any(axis=1), np.ones(5))[2:-2] == 0
     use = (sure & pulses.regular | silent[:, None])[:, :8]
@@ -178,7 +193,7 @@ def _follow_alone(pulses: Pulses, left: Array, stretch: Stretch, shared: Conditi
 
     own = pulses.amplitude * np.exp(1j * RADIANS_PER_US * pulses.shift_us)
     pulses.add_to(left, stretch, own, pulses.unshifted_us)
-    sighting = follow(pulses.sighting.track, left, stretch, shared, usable)
+    sighting = follow(pulses.sighting.track, left, stretch, shared, usable, learn=True)
     pulses.add_to(left, stretch, -own, pulses.unshifted_us)
     return sighting
 

@@ -40,8 +40,14 @@ def matched(x: Array) -> Array:
 
 def noise_floor(amplitudes: Array) -> float:
     """Mean noise power, from a low quantile, which pulses hardly move."""
-    power = np.abs(amplitudes[::3]) ** 2
+    power = np.abs(amplitudes[:: 3 + len(amplitudes) // 25_000]) ** 2
     return float(np.quantile(power, 0.3) / -np.log(0.7)) if len(power) else 0.0
+
+
+def is_noise(amplitudes: Array, noise: float) -> bool:
+    """Whether no more of them stand out than noise accounts for."""
+    loud = np.count_nonzero(amplitudes.real**2 + amplitudes.imag**2 > 6 * noise)
+    return bool(loud < 1.4 * np.exp(-6) * len(amplitudes))
 
 
 def subdue(left: Array, modelled: Array, noise: float) -> Array:
@@ -140,7 +146,7 @@ def is_station(u: Array, group: Array, needed: float) -> bool:
 
 
 def search(
-    m: Array, stretch: Stretch, likely_gris_us: Sequence[int], clock: Track | None
+    m: Array, stretch: Stretch, likely_gris_us: Sequence[int], clock: Track | None, thorough: bool
 ) -> list[Track]:
     """New stations in matched-filter output m, down to a tenth of the strongest of them.
 
@@ -153,7 +159,8 @@ def search(
     peak = score >= np.maximum(np.roll(score, 1), np.roll(score, -1))
     peak |= len(m) * STEP_US > 1.5e6  # long enough for neighbouring GRIs to be two chains
     ranked = np.argsort(-score * peak)[:_SHORTLIST]
-    shortlist = [int(gri) for gri in _GRIS_US[ranked[score[ranked] > 4.2]]]
+    least = max(4.2 if thorough else 5.5, 0.2 * score.max())
+    shortlist = [int(gri) for gri in _GRIS_US[ranked[score[ranked] > least]]]
     if not clock:
         shortlist += [int(gri) for gri in _GRIS_US[ranked[:6]]]
     near = np.arange(-2, 3) * 0.4 * np.pi / (len(m) * STEP_US)

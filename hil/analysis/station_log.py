@@ -52,7 +52,7 @@ class StationLog:
         if len(r.group):
             self._next_group = int(r.group[-1]) + 1
         self.loop.run(r)
-        self._decoder.add(r)
+        self._decoder.add(r, any(p.modulated or not p.decidable for p in tracks))
         present = (r.presence > 0.5) & r.captured
         self._found += present.sum(axis=0)
         self._expected += r.captured.sum(axis=0)

@@ -57,8 +57,10 @@ def _search(left: Array, stretch: Stretch, pulses: Pulses, wanted: Array) -> _Fi
     rest = (np.abs(z[n[:, None], core]) ** 2).sum(axis=1) - explained
     ratio = top / np.abs(pulses.due_gain[row, slot])
     good = (top > np.maximum(low, high)) & (ratio > 0.4) & (ratio < 3)
-    good &= (explained - before > 16 * noise) & (rest < 0.6 * explained + 40 * noise)
-    return _Finds(row, slot, start_us, gain, explained - before)[good]
+    # Judged at its usual size, or a pulse would swallow the stray that fell on it.
+    benefit = explained * (1 - (1 - 1 / (ratio + 1e-30)) ** 2) - before
+    good &= (benefit > 16 * noise) & (rest < 0.6 * explained + 40 * noise)
+    return _Finds(row, slot, start_us, gain, benefit)[good]
 
 
 def _in_use(pulses: Pulses) -> Array:
@@ -93,11 +95,21 @@ def find_likely(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
 def find_others(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
     """Any doubtful pulse that is left."""
     strong = [pulses for pulses in stations if pulses.decidable]
-    return _move(strong, [_search(left, stretch, p, p.doubtful & _in_use(p)) for p in strong])
+    found = [_search(left, stretch, p, p.doubtful & _in_use(p)) for p in strong]
+    return _move(strong, found)
+
+
+def _credible(pulses: Pulses, finds: _Finds) -> _Finds:
+    """In a crowd almost anything can be fitted, so a station must stray in the clear too."""
+    data = finds.slot == DATA
+    clear = ~pulses.crowded[finds.row, finds.slot]
+    strays = (clear & ~data).any() or (pulses.moved & ~pulses.crowded)[:, :DATA].any()
+    return finds if strays else finds[data]
 
 
 def _move(stations: list[Pulses], found: list[_Finds]) -> bool:
     """Where several pulses claim the same energy, the one that gains most has it."""
+    found = [_credible(*args) for args in zip(stations, found, strict=True)]
     start_us = np.concatenate([[], *(finds.start_us for finds in found)])
     benefit = np.concatenate([[], *(finds.benefit for finds in found)])
     order = np.argsort(start_us)

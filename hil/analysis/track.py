@@ -195,9 +195,13 @@ def _retime(track: Track, turn: float, drift: float, std: float, shared: Conditi
 
 
 def follow(
-    track: Track, x: Array, stretch: Stretch, shared: Conditions, usable: Usable
+    track: Track, x: Array, stretch: Stretch, shared: Conditions, usable: Usable, learn: bool = False
 ) -> Sighting:
-    """Measure a track in x: by its `usable` pulses, or by all where too few are."""
+    """Measure a track in x: by its `usable` pulses, or by all where too few are.
+
+    Unless it is to `learn` the pulse's shape afresh, the track keeps its template: until they are
+    subtracted, interferers could pass for further paths.
+    """
     pulse = shared.pulse if track.template is None else np.fft.fft(track.template)
     before = track
     for attempt in range(5):
@@ -232,7 +236,7 @@ def follow(
                 np.interp(group, group[whole], look.seen) > 0,
                 gri_std_us=std * track.gri_us,
             )
-            return _anchor(rough, look, pulse, shared)
+            return _anchor(rough, look, pulse, shared) if learn else _settled(rough)
         middle = np.average(group[whole], weights=look.seen)
         middle_us = track.origin_us + middle * track.period_us + np.median(look.delay_us[look.seen])
         track = replace(better, origin_us=float(middle_us - middle * better.period_us))
@@ -261,25 +265,25 @@ def _anchor(rough: Sighting, look: _Look, pulse: Array, shared: Conditions) -> S
     template = shape.denoise(
         np.fft.ifft(profile * recentre), np.fft.ifft(paths.model * recentre), noise
     )
-    start_us, gain = rough.start_us + delay_us, rough.gain * amplitude
-    last = int(np.flatnonzero(rough.active)[-1])
-    track = replace(
-        rough.track,
-        origin_us=float(start_us[last] - rough.group[last] * rough.track.period_us),
-        level=float(np.median(np.abs(gain[rough.active]))),
-        template=template,
-        paths=len(paths.delay_us),
-    )
     # A path's phase is as uncertain as its delay, in the ratio of the carrier to the envelope.
     carrier_std_us = std_us * np.sqrt(energy(OMEGA * pulse) / energy(pulse)) / RADIANS_PER_US
-    return replace(
+    sighting = replace(
         rough,
-        track=track,
+        track=replace(rough.track, template=template, paths=len(paths.delay_us)),
         template=template,
-        start_us=start_us,
-        gain=gain,
+        start_us=rough.start_us + delay_us,
+        gain=rough.gain * amplitude,
         start_std_us=std_us,
         carrier_std_us=float(carrier_std_us),
         profile=profile * recentre,
         profile_noise=noise,
     )
+    return _settled(sighting)
+
+
+def _settled(s: Sighting) -> Sighting:
+    """The track goes on from the last group seen."""
+    last = int(np.flatnonzero(s.active)[-1])
+    origin_us = float(s.start_us[last] - s.group[last] * s.track.period_us)
+    level = float(np.median(np.abs(s.gain[s.active])))
+    return replace(s, track=replace(s.track, origin_us=origin_us, level=level))
