@@ -23,6 +23,7 @@ _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
 @dataclass(frozen=True)
 class Failure:
     reason: str
+    bad_input: bool = False
 
 
 Work = Callable[[str], str]
@@ -33,7 +34,7 @@ def attempt(work: Work, task: str) -> str | Failure:
     try:
         return work(task)
     except (InputError, InstrumentError) as error:
-        return Failure(str(error))
+        return Failure(str(error), isinstance(error, InputError))
     except Exception as error:
         return Failure(f"{type(error).__name__}: {error}")
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,8 +21,7 @@ from hil.wording import number
 from waveforms.schedule import pulses
 from waveforms.station import as_planned
 
-_ACROSS = 3
-_MAX_LABELS = 12  # on one axis of a map
+_MAX_LABELS = 21  # across the page, or down a panel
 
 Case = list[tuple[Point, Row]]
 
@@ -34,49 +34,69 @@ class Quantity:
     percent: bool = True
 
 
+HELD = Quantity("Points that held lock, %", lambda row: row.held_lock, "OrRd_r")
 LOCK = Quantity("Time in lock, %", lambda row: row.lock_fraction, "OrRd_r")
 FRAME_LOSS = Quantity("Frames lost, %", lambda row: row.frame_error_rate, "OrRd")
 SCATTER = Quantity("Arrival-time scatter, ns", lambda row: row.toa_std_ns, "PuBu", percent=False)
 
 
+@dataclass(frozen=True)
+class Axis:
+    """A side of a map. Without `order`, its values come in the grid's order."""
+
+    label: str
+    of: Callable[[Row], Any]
+    text: Callable[[Any], str] = number
+    order: Callable[[Any], float] = lambda value: 0
+
+    def values(self, rows: Sequence[Row]) -> list[Any]:
+        return sorted(dict.fromkeys(map(self.of, rows)), key=self.order)
+
+
+AXES = [  # the first that is swept goes across
+    Axis("SIR, dB", lambda row: row.sir_db, order=lambda sir_db: -(sir_db or 0)),
+    Axis("Offset, µs", lambda row: row.offset_us, order=float),
+]
+RECEIVER = Axis(
+    "",
+    lambda row: (row.mitigation, row.snr_db),
+    lambda both: both[0] if both[1] is None else f"{both[0]}, SNR {number(both[1])} dB",
+    lambda both: -(both[1] or 0),
+)
+
+
 @embedded
-def condition_map(rows: Sequence[Row], quantity: Quantity) -> Figure:
-    """A panel for each GRI set: the mean over tracked stations, offsets and seeds."""
-    sirs = _descending({row.sir_db for row in rows})
-    snrs = _descending({row.snr_db for row in rows})
-    lines = [(way, snr) for way in dict.fromkeys(row.mitigation for row in rows) for snr in snrs]
+def condition_map(rows: Sequence[Row], quantity: Quantity, across: Axis, down: Axis) -> Figure:
+    """A panel for each GRI set; a cell is the mean over whatever else was swept."""
+    columns, lines = across.values(rows), down.values(rows)
     maps = {}
     for name, members in grouped(rows, lambda row: row.gri_set).items():
-        maps[name] = np.full((len(lines), len(sirs)), np.nan)
-        for (line, sir), cell in grouped(
-            members, lambda r: ((r.mitigation, r.snr_db), r.sir_db)
-        ).items():
+        maps[name] = np.full((len(lines), len(columns)), np.nan)
+        for (line, column), cell in grouped(members, lambda r: (down.of(r), across.of(r))).items():
             if known := [value for row in cell if (value := quantity.of(row)) is not None]:
                 mean = fmean(known) * (100 if quantity.percent else 1)
-                maps[name][lines.index(line), sirs.index(sir)] = mean
+                maps[name][lines.index(line), columns.index(column)] = mean
     norm = Normalize(0, 100)
     if not quantity.percent:
         low, high = np.nanmin([*maps.values()]), np.nanmax([*maps.values()])
         norm = LogNorm(max(low, 0.01), max(high, 10 * low, 0.1), clip=True)
 
-    figure, panels = _panels(len(maps), 0.9 + 0.3 * min(max(len(lines), 3), 2 * _MAX_LABELS))
+    figure, panels = _panels(len(maps), 0.9 + 0.3 * min(max(len(lines), 3), _MAX_LABELS))
+    wide = _across(len(panels))
     for axes, (name, values) in zip(panels, maps.items(), strict=True):
         image = axes.imshow(
             values, cmap=quantity.colors, norm=norm, aspect="auto", interpolation="none"
         )
-        axes.set(title=_short(name), xlabel="SIR, dB")
+        axes.set(title=_short(name), xlabel=across.label, ylabel=down.label)
         axes.grid(False)
-        axes.set_xticks(*_thinned([number(sir) for sir in sirs], _MAX_LABELS // 2 + 1))
-        names = [way if snr is None else f"{way}, SNR {number(snr)} dB" for way, snr in lines]
-        axes.set_yticks(*_thinned(names, 2 * _MAX_LABELS))
-        if len(sirs) <= _MAX_LABELS - len(panels[:_ACROSS]) and len(lines) <= 2 * _MAX_LABELS:
+        axes.set_xticks(*_thinned([*map(across.text, columns)], _MAX_LABELS // wide))
+        axes.set_yticks(*_thinned([*map(down.text, lines)], _MAX_LABELS))
+        if len(columns) <= _MAX_LABELS // wide + 1 and len(lines) <= _MAX_LABELS:
             for (y, x), value in np.ndenumerate(values):
                 dark = math.isfinite(value) and sum(image.cmap(norm(value))[:3]) < 1.6
                 text = _cell(value, quantity.percent)
                 axes.text(x, y, text, ha="center", va="center", size=7.5, c="w" if dark else INK)
-    bar = figure.colorbar(
-        image, ax=panels, label=quantity.label, aspect=12 * -(-len(panels) // _ACROSS)
-    )
+    bar = figure.colorbar(image, ax=panels, label=quantity.label, aspect=12 * len(panels[::wide]))
     bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     return figure
@@ -110,11 +130,10 @@ def overlap_over_offset(cases: Sequence[Case]) -> Figure:
             x, computed, measured, uncertainty = np.reshape(found, (-1, 4)).T
             axes.plot(x, computed, "o", color=color, markerfacecolor="none", markersize=7)
             axes.errorbar(x, measured, uncertainty, fmt=".", color=color, markersize=5)
-        axes.set(title=f"{_short(point.gri_set)}: on {_short(point.tracked)}", xlabel="Offset, µs")
+        axes.set(title=f"{_short(point.gri_set)}: on {_short(point.tracked)}")
+        axes.set(xlabel="Offset, µs", ylabel="Overlap, %")
         axes.margins(y=0.25)
         axes.legend(ncols=3, loc="upper center", fontsize=7.5, handlelength=1, columnspacing=1)
-    for axes in panels[::_ACROSS]:
-        axes.set_ylabel("Overlap, %")
     keys = {
         "measured": Line2D([], [], color=MUTED, marker=".", linestyle=""),
         "computed for the capture": Line2D(
@@ -136,18 +155,20 @@ def _trains(point: Point) -> dict[int, Train]:
     return {gri_us: Train(gri_us, tuple(starts), width_us) for gri_us, starts in slots.items()}
 
 
+def _across(count: int) -> int:
+    return 2 if count == 4 else min(count, 3)
+
+
 def _panels(count: int, height_in: float) -> tuple[Figure, list[Axes]]:
-    across = min(count, _ACROSS)
+    across = _across(count)
     down = -(-count // across)
     figure = new_figure(height_in * down)
     grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel().tolist()
     for spare in grid[count:]:
         spare.remove()
+    for index, axes in enumerate(grid[:count]):
+        axes.yaxis.label.set_visible(index % across == 0)
     return figure, grid[:count]
-
-
-def _descending(levels: set[float | None]) -> list[float | None]:
-    return sorted(levels, key=lambda level: -math.inf if level is None else -level)
 
 
 def _thinned(labels: list[str], most: int) -> tuple[range, list[str]]:

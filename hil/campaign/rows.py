@@ -2,17 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from statistics import fmean
 from typing import Any, Literal, TypeVar
 
 from pydantic import Field
 
 from hil.campaign.grid import Point
+from hil.config import Config
 from hil.config.limits import Limits
 from hil.result import Lock, Mitigation, Outcome, Record, Result
+from waveforms.eurofix import FRAME_GROUPS
 from waveforms.pulse import CYCLE_US
 
 Key = TypeVar("Key", bound=Hashable)
 Item = TypeVar("Item")
+
+_SETTLING = 5  # time constants that a loop may take to lock
 
 
 class Pair(Record):
@@ -37,10 +42,10 @@ class Row(Record):
     snr_db: float | None
     mitigation: Mitigation
     seed: int
-    status: Literal["measured", "error"]
+    status: Literal["measured", "error", "not_run"]
     verdict: Outcome | None = None
     found: bool | None = None
-    held_lock: bool | None = None
+    held_lock: bool | None = None  # None also where the capture was too short to tell
     lock_fraction: float | None = None
     losses: int | None = None
     cycle_slips: int | None = None
@@ -66,7 +71,22 @@ class LockLimit(Record):
     held_to_sir_db: float | None
     lost_at_sir_db: float | None
     lost_first: list[str]
-    complete: bool  # false if a point with an error left a level undecided
+    complete: bool  # false if a point without an answer left a level undecided
+
+
+class SetSummary(Record):
+    gri_set: str
+    gris_us: list[int]  # of all that is on the air
+    duration_s: float
+    measured: int
+    held_lock: int
+    not_found: int
+    frame_error_rate: float | None  # the mean
+    largest_gap_percent: float | None  # between measured and computed overlap, of any pair
+
+
+def pending_row(point: Point) -> Row:
+    return Row(**_place(point), status="not_run")
 
 
 def error_row(point: Point, reason: str) -> Row:
@@ -88,13 +108,16 @@ def measured_row(point: Point, result: Result, result_file: str) -> Row:
     row.found = station is not None
     row.held_lock = station is not None and holds(station.lock, point.config.limits)
     row.lock_fraction = station.lock.fraction if station else 0.0
+    unbroken_s = _unbroken_s(point.config)
+    if not row.lock_fraction and unbroken_s < _SETTLING * point.config.analysis.time_constant_s:
+        row.held_lock = row.lock_fraction = None
     if station:
         for name in ("losses", "cycle_slips", "time_to_lock_s", "toa_bias_ns", "toa_std_ns"):
             setattr(row, name, getattr(station.lock, name))
     if station and station.data_channel:
         for name in ("frame_error_rate", "symbol_error_rate", "delivered_bps"):
             setattr(row, name, getattr(station.data_channel, name))
-    elif sent.eurofix and point.config.scenario.run_s * 1e6 >= 60 * sent.gri_us:
+    elif sent.eurofix and unbroken_s * 1e6 >= 2 * FRAME_GROUPS * sent.gri_us:
         row.frame_error_rate, row.delivered_bps = 1.0, 0.0
     return row
 
@@ -146,11 +169,38 @@ def lock_limits(rows: Iterable[Row]) -> list[LockLimit]:
     return limits
 
 
+def set_summaries(points: Iterable[Point], rows: Iterable[Row]) -> list[SetSummary]:
+    sample = {point.gri_set: point for point in points}
+    summaries = []
+    for name, members in grouped(rows, lambda row: row.gri_set).items():
+        measured = [row for row in members if row.status == "measured"]
+        lost = [row.frame_error_rate for row in measured if row.frame_error_rate is not None]
+        gaps = [abs(p.measured_percent - p.computed_percent) for row in measured for p in row.pairs]
+        summaries.append(
+            SetSummary(
+                gri_set=name,
+                gris_us=list(dict.fromkeys(one.gri_us for one in sample[name].stations)),
+                duration_s=sample[name].config.scenario.run_s,
+                measured=len(measured),
+                held_lock=sum(bool(row.held_lock) for row in measured),
+                not_found=sum(not row.found for row in measured),
+                frame_error_rate=fmean(lost) if lost else None,
+                largest_gap_percent=max(gaps, default=None),
+            )
+        )
+    return summaries
+
+
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
     groups = defaultdict(list)
     for item in items:
         groups[key(item)].append(item)
     return dict(groups)
+
+
+def _unbroken_s(config: Config) -> float:
+    receiver, run_s = config.bench.receiver, config.scenario.run_s
+    return min(receiver.record_s, run_s) if receiver.kind == "scope" else run_s
 
 
 def _place(point: Point) -> dict[str, Any]:

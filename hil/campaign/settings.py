@@ -40,11 +40,12 @@ def _values(given: Any) -> Any:
 
 def _seeds(given: Any) -> Any:
     """A number alone is how many."""
-    if isinstance(given, int) and not isinstance(given, bool):
-        if not 1 <= given <= MAX_VALUES:
-            raise ValueError(f"give a count from 1 to {MAX_VALUES}, or a list such as [7, 8]")
-        return list(range(given))
-    return _values(given)
+    if isinstance(given, list | Mapping):
+        return _values(given)
+    count = str(given).strip().removesuffix(".0")
+    if count not in map(str, range(1, MAX_VALUES + 1)):
+        raise ValueError(f"give a count from 1 to {MAX_VALUES}, or a list such as [7, 8]")
+    return list(range(int(count)))
 
 
 def _named_sets(given: Any) -> Any:

@@ -8,7 +8,7 @@ from pathlib import Path
 from drivers.errors import InputError
 from hil.campaign import executors, tables
 from hil.campaign.grid import Point
-from hil.campaign.rows import Row, error_row, measured_row
+from hil.campaign.rows import error_row, measured_row, pending_row
 from hil.campaign.store import Store
 from hil.campaign.task import run_task, task_of
 from hil.config import Config
@@ -35,7 +35,7 @@ def choose_executor(
 
 
 class Campaign:
-    """`rows` holds the finished points by index, those of earlier runs included."""
+    """`rows` has one for each point, in the grid's order, with what earlier runs measured."""
 
     def __init__(
         self, config: Config, points: list[Point], folder: Path, *, force: bool = False
@@ -43,38 +43,48 @@ class Campaign:
         self.config, self.points = config, points
         self._store = Store(folder, task_of(config), force=force)
         self._tasks = [task_of(point.config) for point in points]
-        self.rows: dict[int, Row] = {}
+        self.rows = [pending_row(point) for point in points]
         for index, task in enumerate(self._tasks):
             if result := self._store.load(task):
                 self._take(index, result)
 
-    def run(self, execute: Executor, progress: Callable[[int], None]) -> list[Row]:
-        """Every row, in the grid's order. Errors are not stored, so the next run tries again."""
+    def run(self, execute: Executor, progress: Callable[[int], None]) -> None:
+        """Errors are not stored, so the next run tries those points again."""
         # Points that differ only in the station that they follow may be one and the same run.
         waiting: dict[str, list[int]] = {}
         for index, task in enumerate(self._tasks):
-            if index not in self.rows:
+            if self.rows[index].status != "measured":
                 waiting.setdefault(task, []).append(index)
         tasks = list(waiting)
-        progress(len(self.rows))
+        done = len(self.rows) - sum(map(len, waiting.values()))
+        progress(done)
+        refusals = []
         if tasks:
             with closing(execute(tasks)) as answers:
                 for number, answer in answers:
                     self._record(tasks[number], waiting[tasks[number]], answer)
-                    progress(len(self.rows))
-        return [self.rows[index] for index in range(len(self.points))]
+                    done += len(waiting[tasks[number]])
+                    progress(done)
+                    if isinstance(answer, executors.Failure) and answer.bad_input:
+                        refusals.append(answer.reason)
+        if len(refusals) == len(set(self._tasks)):  # the config is at fault, not a point
+            raise InputError(refusals[0])
 
-    def write(self, rows: list[Row]) -> None:
+    def count(self, status: str) -> int:
+        return sum(row.status == status for row in self.rows)
+
+    def write(self) -> None:
         from hil.campaign.report import report
 
-        folder = self._store.folder
+        folder, rows = self._store.folder, self.rows
         write_text(folder / "points.csv", tables.points_csv(rows))
         write_text(folder / "pairs.csv", tables.pairs_csv(rows))
         write_text(folder / "report.html", report(self.config, self.points, rows))
 
     def _record(self, task: str, indexes: list[int], answer: str | executors.Failure) -> None:
         if isinstance(answer, executors.Failure):
-            self.rows |= {index: error_row(self.points[index], answer.reason) for index in indexes}
+            for index in indexes:
+                self.rows[index] = error_row(self.points[index], answer.reason)
             return
         self._store.save(task, answer)
         for index in indexes:

@@ -1,4 +1,4 @@
-"""The campaign's CSV files, and its lock limits in words."""
+"""The campaign's CSV files, and the summary tables of its report and of the terminal."""
 
 import csv
 import io
@@ -6,9 +6,13 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from hil.campaign.rows import LockLimit, Pair, Row
-from hil.wording import number
+from hil.campaign.rows import LockLimit, Pair, Row, SetSummary
+from hil.wording import MISSING, number, uncertainty
 
+SET_COLUMNS = (
+    "GRI set", "GRIs on the air, µs", "Seconds a point", "Held lock", "Not found", "Frames lost, %",
+    "Overlap error, % points",
+)  # fmt: skip
 LIMIT_COLUMNS = (
     "GRI set", "Mitigation", "SNR, dB", "Holds lock to SIR, dB", "Loses it at, dB", "First to lose",
 )  # fmt: skip
@@ -26,6 +30,19 @@ def points_csv(rows: Iterable[Row]) -> str:
 def pairs_csv(rows: Iterable[Row]) -> str:
     records = (row.model_dump() | pair.model_dump() for row in rows for pair in row.pairs)
     return _csv([*_PLACE_COLUMNS, *Pair.model_fields], records)
+
+
+def set_cells(summary: SetSummary) -> tuple[str, ...]:
+    lost, gap = summary.frame_error_rate, summary.largest_gap_percent
+    return (
+        summary.gri_set,
+        ", ".join(map(str, summary.gris_us)),
+        number(summary.duration_s),
+        f"{summary.held_lock} of {summary.measured}",
+        str(summary.not_found),
+        number(None if lost is None else 100 * lost, 1),
+        MISSING if gap is None else f"≤ {uncertainty(gap, 3)}",
+    )
 
 
 def limit_cells(limit: LockLimit) -> tuple[str, ...]:

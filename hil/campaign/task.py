@@ -37,4 +37,6 @@ def run_task(text: str) -> str:
         result = run_config(config, None if config.bench.simulated else Path(folder))
     if faults := result.provenance["faults"]:
         raise InstrumentError("rig fault: {kind} at {at_s:.3f} s: {detail}".format(**faults[0]))
+    if not result.stations and not config.bench.simulated:
+        raise InstrumentError("no Loran signal; check the cable and the levels with `hil doctor`")
     return result.model_dump_json()

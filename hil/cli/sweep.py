@@ -1,13 +1,23 @@
 """`hil sweep`: a campaign."""
 
+import signal
 import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from drivers.errors import InstrumentError
 from hil.cli import output
 from hil.cli.run_options import BenchOption
+
+if TYPE_CHECKING:
+    from hil.campaign.sweep import Campaign
+
+_LOG_EVERY_S = 30.0
 
 
 def command(
@@ -31,9 +41,7 @@ def command(
     as_json: output.JsonOption = False,
 ) -> None:
     """Run a scenario over a grid of GRI sets, offsets and levels. Run it again to resume."""
-    from hil.campaign import tables
     from hil.campaign.grid import points_of
-    from hil.campaign.rows import lock_limits
     from hil.campaign.sweep import Campaign, choose_executor
     from hil.config import load_config
 
@@ -43,38 +51,79 @@ def command(
     name = "".join(c if c.isalnum() or c in "-_" else "-" for c in settings.name)
     folder = out or Path("runs", name or "sweep")
     campaign = Campaign(settings, points, folder, force=force)
-    print(f"{len(points)} points, {len(campaign.rows)} already in {folder}", file=sys.stderr)
+    kept = campaign.count("measured")
+    print(f"{len(points)} points, {kept} already in {folder}", file=sys.stderr)
     try:
-        with output.progress_bar("Sweeping", len(points)) as progress:
-            rows = campaign.run(execute, progress)
+        with _kill_as_ctrl_c(), _progress(len(points)) as progress:
+            campaign.run(execute, progress)
     except KeyboardInterrupt:
-        saved = sum(row.status == "measured" for row in campaign.rows.values())
-        output.warn(f"stopped with {saved} of {len(points)} points saved; run it again to go on")
-        raise typer.Exit(3) from None
-    campaign.write(rows)
+        output.warn("interrupted")
+    except InstrumentError as error:
+        print(f"error: {error}", file=sys.stderr)
+    campaign.write()
+    _show(campaign, folder, as_json)
+    if doubt := _doubt(campaign):
+        output.warn(doubt)
+        raise typer.Exit(output.EXIT_STATUS["inconclusive"])
 
-    limits, errors = lock_limits(rows), [row.error for row in rows if row.status == "error"]
+
+def _show(campaign: "Campaign", folder: Path, as_json: bool) -> None:
+    from hil.campaign import tables
+    from hil.campaign.rows import lock_limits, set_summaries
+
+    rows, measured = campaign.rows, campaign.count("measured")
+    sets, limits = set_summaries(campaign.points, rows), lock_limits(rows)
     if as_json:
         output.print_json(
             {
                 "format": 1,
-                "simulated": settings.bench.simulated,
-                "errors": len(errors),
-                "points": [row.model_dump() for row in rows],
+                "simulated": campaign.config.bench.simulated,
+                "complete": measured == len(rows),
+                "gri_sets": [summary.model_dump() for summary in sets],
                 "lock_limits": [limit.model_dump() for limit in limits],
+                "points": [row.model_dump() for row in rows],
             }
         )
-    else:
+    elif measured:
+        output.print_table("GRI sets", tables.SET_COLUMNS, map(tables.set_cells, sets), left=2)
         if limits:
+            cells = map(tables.limit_cells, limits)
             output.print_table(
-                "Lock", tables.LIMIT_COLUMNS, map(tables.limit_cells, limits), left=2
+                "The level at which lock is lost", tables.LIMIT_COLUMNS, cells, left=2
             )
-        held = sum(bool(row.held_lock) for row in rows)
-        print(f"Lock held at {held} of {len(rows) - len(errors)} points measured.")
         print(f"Report: {folder / 'report.html'}")
-    if errors:
-        output.warn(
-            f"{len(errors)} of {len(rows)} points ended in an error; run it again to retry them. "
-            f"The first: {errors[0]}"
-        )
-        raise typer.Exit(3)
+
+
+def _doubt(campaign: "Campaign") -> str | None:
+    """Why the campaign is inconclusive, if it is. Lost lock is a finding, not a failure."""
+    rows, measured = campaign.rows, campaign.count("measured")
+    if measured == len(rows):
+        return None if any(row.found for row in rows) else "no point found its tracked station"
+    doubt = f"{measured} of {len(rows)} points are measured and saved; run it again to go on"
+    errors = [row.error for row in rows if row.status == "error"]
+    return f"{doubt}. {len(errors)} ended in an error, the first: {errors[0]}" if errors else doubt
+
+
+@contextmanager
+def _kill_as_ctrl_c() -> Iterator[None]:
+    """So that a polite kill, too, closes the instruments and stops the processes."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal; in a log, a line now and then."""
+    logged = time.monotonic()
+
+    def log(done: int) -> None:
+        nonlocal logged
+        if time.monotonic() - logged > _LOG_EVERY_S:
+            logged = time.monotonic()
+            print(f"{done} of {total} points", file=sys.stderr)
+
+    with output.progress_bar("Sweeping", total) as bar:
+        yield bar if sys.stderr.isatty() else log

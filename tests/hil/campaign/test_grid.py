@@ -37,7 +37,7 @@ def test_a_point_sets_levels_delays_and_noise_about_the_tracked_station():
 
 
 def test_axes_left_out_keep_the_config():
-    first, second = grid({"seeds": 2})
+    first, second = grid({"seeds": "2"})
     assert (first.tracked, first.sir_db, first.snr_db, second.seed) == ("mine", -6, 24, 1)
     assert [station.level_db for station in first.stations] == [-6, 0, -2, 0]
 
@@ -83,6 +83,7 @@ THOUSAND = {"start": 1, "stop": 1000, "step": 1}
         ({"offsets_us": {"start": 0, "stop": 1, "step": 1e-12}}, "limit of 1000 values"),
         ({"offsets_us": THOUSAND, "seeds": 11}, "11000 points, past the limit of 10000"),
         ({"seeds": 10**9}, "count from 1 to 1000"),
+        ({"seeds": 2.5}, "count from 1 to 1000"),
         ({"mitigation": ["cancle"]}, "did you mean 'cancel'"),
         ({"tracked": "Mine "}, "did you mean 'mine'"),
         ({"gri_sets": [[46405]]}, "not a GRI"),
