@@ -11,6 +11,7 @@ _TYPICAL_PEAK = 0.1  # of one station among several; the simulated noise is set 
 
 def examine(settings: BenchSettings) -> list[Finding]:
     sending, receiving = settings.transmitter, settings.receiver
+    has_station = sending is None and not settings.simulated
     found, cable = [], None
     if settings.simulated:
         cable = Cable(settings.channel, reference_peak=_TYPICAL_PEAK)
@@ -20,10 +21,9 @@ def examine(settings: BenchSettings) -> list[Finding]:
     if radio_out or radio_in:
         from drivers.usrp.doctor import examine as examine_usrps
 
-        has_station = sending is None and not settings.simulated
         found += examine_usrps(radio_out, radio_in, cable=cable, expect_signal=has_station)
     if isinstance(receiving, ScopeSettings):
         from drivers.scope.doctor import examine as examine_scope
 
-        found += examine_scope(receiving, cable=cable)
+        found += examine_scope(receiving, cable=cable, expect_signal=has_station)
     return found

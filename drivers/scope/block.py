@@ -36,7 +36,9 @@ class BlockReader:
         after = b""
         if may_count_words and 0 < 2 * count <= most_bytes:
             # Only what follows tells a count of words from a block that is simply short.
-            after = self._wire.read_soon()
+            after = (
+                self._piece(1, count, 2 * count) if self.trailer_lines else self._wire.read_soon()
+            )
             if after in _LINE_ENDS and count % 2 == 0:
                 after += self._wire.read_soon()
             if count % 2 or after not in (b"", b"\n", b"\n\n", b"\r\n"):
@@ -71,15 +73,18 @@ class BlockReader:
 
     def _payload(self, done: int, count: int) -> Iterator[bytes]:
         while done < count:
-            try:
-                piece = self._wire.read(min(self._piece_bytes, count - done))
-            except TimeoutError:
-                raise InstrumentError(
-                    f"transfer broke off after {done:,} of {count:,} bytes, counted in whole "
-                    "chunks; check the cable, raise timeout_s or lower chunk_bytes"
-                ) from None
+            piece = self._piece(min(self._piece_bytes, count - done), done, count)
             done += len(piece)
             yield piece
+
+    def _piece(self, size: int, done: int, count: int) -> bytes:
+        try:
+            return self._wire.read(size)
+        except TimeoutError:
+            raise InstrumentError(
+                f"transfer broke off after {done:,} of {count:,} bytes, counted in whole "
+                "chunks; check the cable, raise timeout_s or lower chunk_bytes"
+            ) from None
 
     def _trailer(self, lines: int, count: int) -> None:
         """Left unread, a line end would count as an interrupted query on VXI-11 and USB."""

@@ -3,24 +3,32 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from drivers.errors import InputError, InstrumentError
 from drivers.finding import Finding
 from drivers.scope.link import resource_manager
+from drivers.scope.receiver import ScopeReceiver
 from drivers.scope.rig import open_scope
 from drivers.scope.settings import ScopeSettings
 
 if TYPE_CHECKING:
     from drivers.sim.cable import Cable
 
+WEAK_SHARE = 0.1  # of the range: a dozen steps of an 8-bit converter
 
-def examine(settings: ScopeSettings, cable: "Cable | None" = None) -> Iterator[Finding]:
-    """Stops at the first error, and never raises for a fault of the instrument."""
+
+def examine(
+    settings: ScopeSettings, cable: "Cable | None" = None, *, expect_signal: bool = False
+) -> Iterator[Finding]:
+    """Stops at the first error. With `expect_signal` a station is connected, so it takes a shot."""
+    settings = settings.model_copy(update={"shots": 1})
     step = "VISA backend"
     try:
         resource_manager(settings.backend)
         yield Finding(step, "ok", "pyvisa-py" if settings.backend == "py" else "vendor's library")
         step = "scope connection"
-        with open_scope(settings, cable) as scope:
+        with open_scope(settings, cable, transmitting=False) as scope:
             found = scope.instrument
             yield Finding(step, "ok", f"{found.model}, serial {found.serial}; {found.detail}")
             if not settings.simulate and str(settings.address).upper().startswith("USB"):
@@ -46,6 +54,24 @@ def examine(settings: ScopeSettings, cable: "Cable | None" = None) -> Iterator[F
                 )
             else:
                 yield Finding("scope memory", "ok", detail)
+            if expect_signal:
+                step = "input level"
+                yield _level(scope, settings)
     except (InputError, InstrumentError) as error:
         detail, _, fix = str(error).rpartition("; ")
-        yield Finding(step, "error", detail or fix, fix if detail else "")
+        if not detail:
+            detail, fix = fix, "put this right on the front panel, or restore the default setup"
+        yield Finding(step, "error", detail, fix)
+
+
+def _level(scope: ScopeReceiver, settings: ScopeSettings) -> Finding:
+    scope.arm(settings.record_s)
+    peak_v = max(float(np.abs(block.samples).max()) for block in scope.blocks())
+    detail = f"peak {peak_v:.3g} V" + (", with a PPS edge" if settings.pps else "")
+    if scope.faults:
+        fix = "raise range_v or add attenuation"
+        return Finding("input level", "error", f"{detail}: it clips", fix)
+    if peak_v < WEAK_SHARE * settings.range_v:
+        fix = f"lower range_v to about {1.3 * peak_v:.2g}"
+        return Finding("input level", "warning", f"{detail}: few steps of the converter", fix)
+    return Finding("input level", "ok", detail)

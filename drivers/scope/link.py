@@ -5,7 +5,7 @@ import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Protocol, cast
 
 from drivers.errors import InstrumentError
 from drivers.scope.block import BlockReader
@@ -23,6 +23,14 @@ NEXT_BYTE_S = 0.5
 _ECHOED_HEADER = re.compile(r"^(:[\w:]+|\*\w+|\w+:[\w:]+) +(?=\S)")
 
 
+class Clock(Protocol):
+    """Times the waits for a scope: the `time` module, or a simulated scope's own time."""
+
+    def monotonic(self) -> float: ...
+
+    def sleep(self, seconds: float, /) -> None: ...
+
+
 def resource_manager(backend: str) -> "ResourceManager":
     import pyvisa
 
@@ -36,17 +44,17 @@ def resource_manager(backend: str) -> "ResourceManager":
 
 
 class Link:
-    def __init__(self, address: str, settings: ScopeSettings) -> None:
-        self.address = address
+    def __init__(self, address: str, settings: ScopeSettings, clock: Clock = time) -> None:
+        self.address, self.clock, self.timeout_s = address, clock, settings.timeout_s
         self.pause_s = 0.0  # after each command, for scopes that drop hurried ones
         self.blocks = BlockReader(self, settings.chunk_bytes)
-        self._settings = settings
+        self._backend = settings.backend
         self._unanswered: set[str] = set()
         self._connect()
 
     def _connect(self) -> None:
-        manager = resource_manager(self._settings.backend)
-        wait_ms = math.ceil(1000 * self._settings.timeout_s)
+        manager = resource_manager(self._backend)
+        wait_ms = math.ceil(1000 * self.timeout_s)
         try:
             resource = manager.open_resource(self.address, open_timeout=wait_ms)
         except Exception as error:  # pyvisa-py raises plain Exception
@@ -72,11 +80,12 @@ class Link:
 
     def write(self, command: str) -> None:
         try:
-            with self._waiting(self._settings.timeout_s):
+            with self._waiting(self.timeout_s):
                 self._visa.write_raw(command.encode("ascii") + b"\n")
         except TimeoutError as error:
             raise self._lost(error) from error
-        time.sleep(self.pause_s)
+        if self.pause_s:
+            self.clock.sleep(self.pause_s)
 
     def ask(self, query: str) -> str:
         self.write(query)
@@ -88,7 +97,7 @@ class Link:
             return None
         self.write(query)
         with suppress(TimeoutError):
-            return self._line(min(OPTIONAL_REPLY_S, self._settings.timeout_s))
+            return self._line(min(OPTIONAL_REPLY_S, self.timeout_s))
         # A slow reply arrives ahead of the identity, so replies cannot end up one behind.
         reply = self.ask("*IDN?")
         if reply != self.identity:
@@ -101,11 +110,11 @@ class Link:
         return to_number(self.ask(query), query)
 
     def read(self, count: int) -> bytes:
-        return self._bytes(count, self._settings.timeout_s)
+        return self._bytes(count, self.timeout_s)
 
     def read_soon(self) -> bytes:
         try:
-            return self._bytes(1, min(NEXT_BYTE_S, self._settings.timeout_s))
+            return self._bytes(1, min(NEXT_BYTE_S, self.timeout_s))
         except TimeoutError:
             return b""
 
@@ -116,10 +125,10 @@ class Link:
 
     def _reply(self, query: str) -> str:
         try:
-            return self._line(self._settings.timeout_s)
+            return self._line(self.timeout_s)
         except TimeoutError:
             raise InstrumentError(
-                f"no reply to {query} from {self.address} in {self._settings.timeout_s:g} s; "
+                f"no reply to {query} from {self.address} in {self.timeout_s:g} s; "
                 "check that no other program holds the scope, or raise timeout_s"
             ) from None
 

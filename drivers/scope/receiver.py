@@ -1,10 +1,10 @@
 """The one capture procedure: set up, arm, wait, check the record, transfer it."""
 
 import math
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from threading import Event
 
 import numpy as np
 
@@ -17,10 +17,9 @@ from drivers.scope.pps import first_edge_s
 from drivers.scope.record import Codes, Record, Refusal, checked_rate_hz, require_rate
 from drivers.scope.settings import ScopeSettings
 
-Progress = Callable[[int, int, int], None]  # the shot (from 1), points transferred, points in all
-
-POLL_S = 0.005
+POLL_S = 0.01
 STALE_STOP_S = 2.0  # how long after arming a scope may go on saying that it is stopped
+ON_AIR_S = 2.0  # a USRP starts up to 1.5 s after it is told to
 BLOCK_POINTS = 1 << 18
 
 
@@ -29,8 +28,9 @@ class ScopeReceiver:
 
     A later shot begins with a break that is no fault, and only when the one before has been
     transferred, so the transmitter must play until it is closed. `info.start_s` holds for the
-    first shot. With `transmitting`, the signal starts after `arm`, so the first shot leaves out
-    what came before its trigger.
+    first shot. With `transmitting`, the signal starts after `arm`, and the first shot must not hold
+    the silence before it: it begins at its trigger or, if that may come at any time, waits.
+    Setting `stop` ends the wait for a trigger, and with it the blocks.
     """
 
     def __init__(
@@ -39,14 +39,16 @@ class ScopeReceiver:
         settings: ScopeSettings,
         *,
         transmitting: bool = True,
-        progress: Progress | None = None,
+        stop: Event | None = None,
     ) -> None:
         dialect, self._identity = identify(link.identity)
         self._scope = dialect(link, settings, self._identity[1])
         if settings.high_resolution and not dialect.has_high_resolution:
             raise InputError(f"high_resolution: not available on the {dialect.name}; remove it")
-        self._link, self._settings, self._progress = link, settings, progress
-        self._from_trigger = transmitting and settings.trigger.source != "pps"
+        self._link, self._settings, self._clock = link, settings, link.clock
+        self._stop = stop or Event()
+        self._from_trigger = transmitting and settings.trigger.sees_start
+        self._arms_late = transmitting and not settings.trigger.sees_start
         self._info = StreamInfo(settings.rate_hz, 0.0, False, "V", phase_referenced=True)
         self._faults: list[Fault] = []
         self._duration_s: float | None = None
@@ -100,10 +102,11 @@ class ScopeReceiver:
         return self._plan
 
     def arm(self, duration_s: float) -> None:
-        """Return once a trigger would be taken. No shot is longer than `duration_s`."""
+        """Return once the signal may start. No shot is longer than `duration_s`."""
         self._faults, self._duration_s = [], None
         self.configure()
-        self._arm()
+        if not self._arms_late:
+            self._arm()
         self._duration_s = duration_s
 
     def blocks(self) -> Iterator[Block]:
@@ -112,10 +115,13 @@ class ScopeReceiver:
             raise InstrumentError("the scope is not armed")
         self._interrupted = True  # until the last byte is in, a reply may be half read
         delivered = 0
+        if self._arms_late:
+            self._clock.sleep(ON_AIR_S)
         for shot in range(1, self._settings.shots + 1):
-            if shot > 1:
+            if shot > 1 or self._arms_late:
                 self._arm()
-            self._await_record()
+            if not self._await_record():
+                break
             for block in self._shot(shot, duration_s, delivered):
                 delivered += len(block.samples)
                 yield block
@@ -131,9 +137,9 @@ class ScopeReceiver:
     def _arm(self) -> None:
         self._scope.arm()
         self._waiting, self._seen_running = True, False
-        began = time.monotonic()
+        began = self._clock.monotonic()
         while (state := self._scope.state()) is not State.READY:
-            waited_s = time.monotonic() - began
+            waited_s = self._clock.monotonic() - began
             if state is State.FILLING:
                 self._seen_running = True
                 if waited_s > self._settings.timeout_s + 2 * self._plan.span_s:
@@ -141,24 +147,27 @@ class ScopeReceiver:
                     raise Refusal(
                         "untriggered record", "the scope never became ready for a trigger"
                     )
-            elif self._seen_running or waited_s > min(STALE_STOP_S, self._settings.timeout_s):
+            elif self._seen_running or waited_s > STALE_STOP_S:
                 return
-            time.sleep(POLL_S)
+            self._clock.sleep(POLL_S)
         self._seen_running = True
 
-    def _await_record(self) -> None:
+    def _await_record(self) -> bool:
+        """False if the wait was called off."""
         trigger = self._settings.trigger
-        deadline = time.monotonic() + trigger.timeout_s + 2 * self._plan.span_s
+        deadline = self._clock.monotonic() + trigger.timeout_s + 2 * self._plan.span_s
         while self._scope.state() is not State.STOPPED:
             self._seen_running = True
-            if time.monotonic() > deadline:
+            if self._stop.is_set():
+                return False
+            if self._clock.monotonic() > deadline:
                 self._scope.confirm_modes()  # a rolling scope never stops
                 raise Refusal(
                     "untriggered record",
                     f"no {trigger.source} edge rose through {self._settings.trigger_level_v:g} V "
                     f"in {trigger.timeout_s:g} s; check the cable and trigger.level_v",
                 )
-            time.sleep(POLL_S)
+            self._clock.sleep(POLL_S)
         self._waiting = False
         self._scope.require_no_errors("during the acquisition")
         self._scope.confirm_modes()
@@ -166,6 +175,7 @@ class ScopeReceiver:
             raise Refusal(
                 "untriggered record", "the scope stopped without acquiring, and holds an old record"
             )
+        return True
 
     def _shot(self, shot: int, duration_s: float, before: int) -> Iterator[Block]:
         settings = self._settings
@@ -182,7 +192,7 @@ class ScopeReceiver:
 
         low, high = record.rails
         done = clipped = clipped_at = 0
-        for codes in self._transfer(record, shot):
+        for codes in self._transfer(record):
             at = max(done, first) - first
             kept = codes[max(first - done, 0) : max(end - done, 0)]
             done += len(codes)
@@ -216,7 +226,7 @@ class ScopeReceiver:
         if not (pps := self._settings.pps):
             return None
         record, rate_hz = self._select(pps.channel)
-        return first_edge_s(map(record.volts, self._transfer(record, 1)), rate_hz, pps.level_v)
+        return first_edge_s(map(record.volts, self._transfer(record)), rate_hz, pps.level_v)
 
     def _select(self, channel: int) -> tuple[Record, float]:
         acquired_hz, acquired_points = self._scope.acquired()
@@ -229,12 +239,10 @@ class ScopeReceiver:
             span_s=self._plan.span_s,
         )
 
-    def _transfer(self, record: Record, shot: int) -> Iterator[Codes]:
+    def _transfer(self, record: Record) -> Iterator[Codes]:
         done = 0
         for codes in self._scope.transfer(record):
             done += len(codes)
-            if self._progress:
-                self._progress(shot, done, record.points)
             for low in range(0, len(codes), BLOCK_POINTS):
                 yield codes[low : low + BLOCK_POINTS]
         if done != record.points:

@@ -1,11 +1,13 @@
 """Open a scope, starting the simulated one first where the settings ask for it."""
 
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from threading import Event
 from typing import TYPE_CHECKING
 
-from drivers.scope.link import Link
-from drivers.scope.receiver import Progress, ScopeReceiver
+from drivers.scope.link import Clock, Link
+from drivers.scope.receiver import ScopeReceiver
 from drivers.scope.settings import ScopeSettings
 
 if TYPE_CHECKING:
@@ -18,17 +20,20 @@ def open_scope(
     cable: "Cable | None" = None,
     *,
     transmitting: bool = True,
-    progress: Progress | None = None,
+    stop: Event | None = None,
+    progress: object = None,
 ) -> Iterator[ScopeReceiver]:
     """With `simulate`, the address is not used: the scope is a server on loopback."""
     with ExitStack() as stack:
         address = str(settings.address)
+        clock: Clock = time
         if settings.simulate:
             from drivers.sim.scpi.server import serve, wired_scope
 
-            address = stack.enter_context(serve(wired_scope(settings, cable, transmitting)))
-        link = Link(address, settings)
+            clock = scope = wired_scope(settings, cable, transmitting)
+            address = stack.enter_context(serve(scope))
+        link = Link(address, settings, clock)
         stack.callback(link.close)
-        receiver = ScopeReceiver(link, settings, transmitting=transmitting, progress=progress)
+        receiver = ScopeReceiver(link, settings, transmitting=transmitting, stop=stop)
         stack.callback(receiver.close)
         yield receiver

@@ -79,6 +79,11 @@ class Trigger(StrictModel):
     timeout_s: Timeout = 10.0
     marks_start: bool = False  # the first external edge is the start of transmission
 
+    @property
+    def sees_start(self) -> bool:
+        """Whether the first edge cannot come before the transmitter has started."""
+        return self.source == "signal" or self.marks_start
+
     @model_validator(mode="after")
     def _only_a_wire_marks_the_start(self) -> Self:
         if self.marks_start and self.source != "external":
@@ -102,9 +107,7 @@ class ScopeSettings(StrictModel):
     range_v: Range = 1.0  # from the centre of the screen to its top
     probe: Annotated[float, Field(ge=1e-3, le=1e4)] = 1.0  # attenuation: 10 for a 10:1 probe
     rate_hz: Annotated[float, Field(ge=MIN_RATE_HZ, le=1e9)] = 1e6  # the least that will do
-    record_s: Annotated[float, Field(ge=MIN_RECORD_S, le=1000)] = (
-        2.0  # a shot, if the memory holds it
-    )
+    record_s: Annotated[float, Field(ge=MIN_RECORD_S, le=1000)] = 2.0  # if the memory holds it
     shots: Annotated[int, Field(ge=1, le=1000)] = 1
     high_resolution: bool = False  # average over each sample: less noise, a slight droop
     trigger: Trigger = Trigger()

@@ -36,7 +36,7 @@ class _Findings(list[Finding]):
             self.append(Finding(name, "error", error.problem, error.fix))
         except InputError as error:
             problem, _, fix = str(error).partition(": ")
-            self.append(Finding(name, "error", problem, f"{fix[:1].upper()}{fix[1:]}."))
+            self.append(Finding(name, "error", problem, fix))
 
 
 def examine(

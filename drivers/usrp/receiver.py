@@ -51,7 +51,9 @@ class UsrpReceiver:
             return
         radio, duration_s, self._armed_s = self._frontend.radio, self._armed_s, None
         has_epoch = self._timebase.shared if burst else self._timebase.has_pps
-        self.info = replace(self.info, start_s=0.0 if has_epoch else None)
+        self.info = replace(
+            self.info, start_s=0.0 if has_epoch else None, epoch="transmission" if burst else "pps"
+        )
         self._burst = burst
         self._stream = Stream(self._frontend, self._streamer, start_ns[radio], duration_s)
 

@@ -43,7 +43,7 @@ class Dialect(ABC):
         self.link, self.settings, self.model = link, settings, model
         self.unconfirmed: list[str] = []  # settings that this scope would not read back
         self._modes: dict[str, str] = {}
-        link.pause_s = 0.0 if settings.simulate else self.pause_s
+        link.pause_s = self.pause_s
         link.blocks.trailer_lines = self.trailer_lines
 
     @abstractmethod

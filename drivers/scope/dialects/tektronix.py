@@ -1,6 +1,5 @@
 """Tektronix 4, 5 and 6 Series MSO, and the older DPO, MSO and MDO 2000 to 4000."""
 
-import time
 from collections.abc import Iterator
 
 from drivers.scope.dialects.base import (
@@ -67,11 +66,12 @@ class _Tektronix(Dialect):
         self.link.write(f"{self.length_header} {points}")
         if self.errors():
             return round(before)
-        deadline = time.monotonic() + min(_SETTLE_S, self.settings.timeout_s)
+        clock = self.link.clock
+        deadline = clock.monotonic() + _SETTLE_S
         while (taken := self.link.number(f"{self.length_header}?")) == before != points:
-            if time.monotonic() > deadline:
+            if clock.monotonic() > deadline:
                 break
-            time.sleep(0.02)
+            clock.sleep(0.02)
         return round(taken)
 
     def _place_trigger(self) -> None:

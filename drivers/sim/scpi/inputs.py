@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,7 +72,8 @@ class Inputs:
         before = round(before_s * rate_hz)
         piece = max(_PIECE, before // 4)
         if self._tape is None:
-            self._tape = Tape(self._listen(rate_hz, cancel), False, history=max(before, 0) + piece)
+            form = StreamInfo(rate_hz, 0.0, False, "V", phase_referenced=True)
+            self._tape = Tape(self.cable.listen(form), False, history=max(before, 0) + piece)
             self._now = max(before, 0) if self.on_air else 0
         else:
             self._now += round(DEAD_TIME_S * rate_hz) + max(before, 0)
@@ -102,12 +103,6 @@ class Inputs:
             return is_high * np.float32(PPS_VOLTS if channel == self._pps_channel else 0)
 
         return Acquisition(rate_hz, points, (start - edge) / rate_hz, volts)
-
-    def _listen(self, rate_hz: float, cancel: threading.Event) -> Iterator[Samples]:
-        for _ in range(100):  # a transmitter may take a moment to start
-            if self.cable.playing or cancel.wait(0.01):
-                break
-        return self.cable.listen(StreamInfo(rate_hz, 0.0, False, "V", phase_referenced=True))
 
     def _signal_edge(self, tape: Tape, level_v: float, reach: int, piece: int) -> float | None:
         for low in range(self._now, self._now + reach, piece - 1):

@@ -19,6 +19,7 @@ Phase = Literal["running", "filling", "ready", "stopped"]
 CHANNELS = (1, 2, 3, 4)
 SLOW_RATE_HZ = 200e3
 _PIECE = 1 << 18
+_LEAST_SLEEP_S = 0.05  # so that a timeout takes few polls
 
 
 class Scope(ABC):
@@ -42,6 +43,7 @@ class Scope(ABC):
         self.fresh = False  # a trigger has come since the last arming
         self._simulation = settings
         self._shots = 0
+        self._now_s = 0.0
         self._worker: threading.Thread | None = None
         self._cancel = threading.Event()
 
@@ -78,6 +80,14 @@ class Scope(ABC):
     @abstractmethod
     def trigger(self) -> tuple[str, float]:
         """Source and level."""
+
+    def monotonic(self) -> float:
+        return self._now_s
+
+    def sleep(self, seconds: float, /) -> None:
+        """Time stands still while a record is computed, so a slow host causes no timeout."""
+        if not ((worker := self._worker) and worker.is_alive()):
+            self._now_s += max(seconds, _LEAST_SLEEP_S)
 
     def execute(self, message: str) -> Iterator[bytes]:
         self.received = [*self.received[-4999:], message]

@@ -32,7 +32,7 @@ def wired_scope(settings: ScopeSettings, cable: Cable | None, transmitting: bool
         probe=settings.probe,
         pps_channel=settings.pps.channel if settings.pps else None,
         pps_at_s=simulation.pps_at_s,
-        on_air=not transmitting,
+        on_air=not (transmitting and settings.trigger.sees_start),
     )
     return MODELS[simulation.model](inputs, simulation)
 

@@ -21,8 +21,6 @@ def tone(t_s):
 
 
 class FunctionCable(Cable):
-    playing = True
-
     def __init__(self, function):
         super().__init__()
         self._function = function
@@ -39,16 +37,16 @@ def settings_for(model, faults=(), simulate=(), **keys):
 
 
 @contextmanager
-def connected(model, signal=tone, *, alter=None, transmitting=True, progress=None, **keys):
+def connected(model, signal=tone, *, alter=None, transmitting=True, stop=None, **keys):
     """The receiver and the simulated scope, which `alter` may change before they meet."""
     settings = settings_for(model, **keys)
     scope = wired_scope(settings, FunctionCable(signal), transmitting)
     if alter:
         alter(scope)
     with serve(scope) as address:
-        link = Link(address, settings)
+        link = Link(address, settings, clock=scope)
         try:
-            yield ScopeReceiver(link, settings, transmitting=transmitting, progress=progress), scope
+            yield ScopeReceiver(link, settings, transmitting=transmitting, stop=stop), scope
         finally:
             link.close()
 

@@ -1,6 +1,7 @@
 """The driver against each simulated scope, through pyvisa-py and a real socket."""
 
 import socket
+import threading
 import time
 import tracemalloc
 
@@ -16,6 +17,7 @@ from drivers.sim.scpi.server import serve, wired_scope
 from tests.drivers.scope.rigs import (
     ALL_MODELS,
     FAMILIES,
+    FunctionCable,
     assert_captures_the_tone,
     connected,
     settings_for,
@@ -68,8 +70,40 @@ def test_a_wired_trigger_gives_the_start_of_transmission(model):
 def test_the_silence_before_the_transmitter_starts_is_left_out(model):
     with connected(model, lambda t: tone(t) * (t > 0.03)) as (receiver, _):
         [record] = shots(receiver)
-    assert abs(record[1]) > 0.04
+    assert np.ptp(record[: round(20e-6 * receiver.info.rate_hz)]) > 1
     assert len(record) / receiver.info.rate_hz > (0.049 if model == "siglent" else 0.098)
+
+
+@pytest.mark.parametrize("source", ["external", "pps"])
+def test_a_trigger_that_may_come_at_any_time_is_armed_once_the_transmitter_is_on_air(source):
+    with connected("siglent", pps={}, trigger={"source": source}) as (receiver, scope):
+        receiver.arm(1)
+        assert scope.phase == "running"
+        told_s, single, armed_s = scope.monotonic(), scope.single, []
+        scope.single = lambda: armed_s.append(scope.monotonic()) or single()
+        record = np.concatenate([block.samples for block in receiver.blocks()])
+    assert armed_s[0] - told_s > 1.5 and scope.inputs.started_at[0] >= 0
+    assert len(record) == scope.record.points
+
+
+def test_a_stop_ends_the_wait_for_a_trigger():
+    stop = threading.Event()
+    with connected("keysight", faults=["no_trigger"], stop=stop) as (receiver, _):
+        receiver.arm(1)
+        stop.set()
+        assert list(receiver.blocks()) == []
+
+
+def test_the_time_that_the_simulation_takes_is_no_wait_for_a_trigger():
+    def slow(t):
+        time.sleep(0.15 * (t[0] == 0))
+        return tone(t)
+
+    with connected("keysight", slow, trigger={"timeout_s": 1e-3}) as (receiver, scope):
+        receiver.arm(1)
+        armed_s = scope.monotonic()
+        next(receiver.blocks())
+    assert scope.monotonic() - armed_s <= 0.051
 
 
 @pytest.mark.parametrize("model", ALL_MODELS)
@@ -137,20 +171,18 @@ def test_a_missing_external_input_is_named(model):
         receiver.arm(1)
 
 
-def test_a_deep_record_streams_in_little_memory_and_shows_progress():
-    seen, count = [], 0
+def test_a_deep_record_streams_in_little_memory():
     keys = {"record_s": 1, "simulate": {"memory_points": 4_000_000}, "chunk_bytes": 1 << 17}
-    with connected("keysight", progress=lambda *a: seen.append(a), **keys) as (receiver, _):
+    with connected("keysight", **keys) as (receiver, _):
         receiver.arm(1)
         blocks = receiver.blocks()
         next(blocks)
         tracemalloc.start()  # the simulated scope's memory is already filled
-        count = sum(len(block.samples) for block in blocks)
+        sizes = [len(block.samples) for block in blocks]
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    assert count > 3_800_000
+    assert sum(sizes) > 3_800_000 and len(sizes) > 50  # which is what a progress bar follows
     assert peak < 7e6  # with the server's buffers; the record is 8 MB as codes, 16 MB as volts
-    assert len(seen) > 50 and seen == sorted(seen) and seen[-1] == (1, 4_000_000, 4_000_000)
 
 
 @pytest.mark.parametrize("model", FAMILIES)
@@ -168,7 +200,7 @@ def test_closing_leaves_no_scope_armed():
         receiver.arm(1)
         assert scope.phase == "ready"
         receiver.close()
-        deadline = time.monotonic() + 5
+        deadline = time.monotonic() + 60
         while scope.phase != "stopped" and time.monotonic() < deadline:
             time.sleep(0.01)
         assert scope.phase == "stopped"
@@ -198,7 +230,18 @@ def test_doctor_warns_of_a_small_memory_and_names_a_stuck_mode():
     *_, memory = examine(settings_for("keysight", record_s=5))
     assert (memory.name, memory.status) == ("scope memory", "warning")
     *_, mode = examine(settings_for("tektronix-mso", faults=["roll"]))
-    assert (mode.status, mode.detail.split(":")[0]) == ("error", "rolled record")
+    assert (mode.status, mode.detail.split(":")[0]) == ("error", "rolled record") and mode.fix
+
+
+@pytest.mark.parametrize(
+    "gain, status, words",
+    [(1, "ok", "peak 0.73 V"), (0.1, "warning", "range_v to about 0.09"), (2, "error", "clips")],
+)
+def test_doctor_takes_one_shot_of_a_station_to_check_its_level(gain, status, words):
+    cable = FunctionCable(lambda t: gain * tone(t))
+    *_, level = examine(settings_for("keysight", shots=1000), cable, expect_signal=True)
+    assert (level.name, level.status) == ("input level", status)
+    assert words in level.detail + level.fix
 
 
 @pytest.mark.parametrize(

@@ -171,7 +171,7 @@ def test_optional_commands_may_be_unknown(model):
 
 def test_a_late_reply_is_neither_lost_nor_taken_for_the_next():
     def dawdle(message, execute):
-        time.sleep(0.4 * (message == ":TRIGger:SWEep?"))
+        time.sleep(0.15 * (message == ":TRIGger:SWEep?"))
         return execute(message)
 
     receiver, _ = assert_captures_the_tone("keysight", alter=rewriting(dawdle))

@@ -24,27 +24,35 @@ NAMES = {
     "holes": "record with holes",
     "short_block": "short record",
     "unsized_block": "unsized block",
-    "stall": r"broke off after [\d,]+ of [\d,]+ bytes",
-    "disconnect": "broke off|no connection",
 }
-SILENT = {"stall", "disconnect"}  # these cost a timeout each, and no dialect has a part in them
-QUICK = {"trigger": {"timeout_s": 0.01}}
+SILENT = ["stall", "disconnect"]
 
 
 def cases():
     for fault in get_args(SimulatedFault):
-        models = ["keysight"] if fault in {"holes", *SILENT} else ALL_MODELS
-        yield from ((model, fault) for model in models)
+        models = ["keysight"] if fault == "holes" else ALL_MODELS
+        yield from ((model, fault) for model in models if fault not in SILENT)
 
 
 @pytest.mark.parametrize("model, fault", list(cases()))
 def test_a_fault_is_refused_by_name(model, fault):
-    keys = {"no_trigger": QUICK, "stall": {"timeout_s": 1}, "disconnect": {"timeout_s": 1}}
     with (
-        connected(model, faults=[fault], **keys.get(fault, {})) as (receiver, _),
+        connected(model, faults=[fault]) as (receiver, _),
         pytest.raises(InstrumentError, match=NAMES[fault]),
     ):
         shots(receiver)
+
+
+@pytest.mark.parametrize("fault", SILENT)
+@pytest.mark.parametrize("model", FAMILIES)
+def test_a_transfer_that_breaks_off_says_how_far_it_came(model, fault):
+    with connected(model, faults=[fault], transmitting=False, chunk_bytes=20_000) as (receiver, _):
+        receiver.arm(1)
+        blocks = receiver.blocks()
+        next(blocks)
+        receiver._link.timeout_s = 0.05
+        with pytest.raises(InstrumentError, match=r"broke off after [\d,]+ of [\d,]+ bytes"):
+            list(blocks)
 
 
 @pytest.mark.parametrize("fault", ["stale_record", "average", "slow_rate"])
@@ -60,7 +68,7 @@ def test_a_later_shot_is_checked_like_the_first(model, fault):
 
 def test_a_signal_under_the_trigger_level_is_untriggered():
     with (
-        connected("keysight", lambda t: 0 * t, **QUICK) as (receiver, _),
+        connected("keysight", lambda t: 0 * t) as (receiver, _),
         pytest.raises(InstrumentError, match=r"no signal edge rose through 0\.05 V"),
     ):
         shots(receiver)

@@ -16,18 +16,13 @@ def impatient(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def unavailable():
-    """Skips, except where CI has promised the real binding."""
-    return pytest.fail if os.environ.get("HIL_REQUIRE_UHD") else pytest.skip
-
-
-@pytest.fixture(scope="session")
-def real_uhd(unavailable):
+def real_uhd():
     """For its classes alone: open a device only in a process without a network."""
     try:
         uhd = load_uhd()
     except InstrumentError:
         uhd = None
     if not is_real(uhd):
+        unavailable = pytest.fail if os.environ.get("HIL_REQUIRE_UHD") else pytest.skip
         unavailable("needs UHD's own binding; `make hardware` builds an environment with it")
     return uhd

@@ -159,16 +159,14 @@ def test_debians_binding_is_recognised_as_one_that_numpy_2_would_crash(real_uhd,
         binding.load_uhd()
 
 
-def test_doctor_explains_the_real_bindings_answer_to_a_missing_radio(
-    real_uhd, unavailable, tmp_path
-):
+def test_doctor_explains_the_real_bindings_answer_to_a_missing_radio(real_uhd, tmp_path):
     def works(command):
         with contextlib.suppress(OSError):
             return subprocess.run([*command, "true"], capture_output=True).returncode == 0
 
     offline = next(filter(works, (["unshare", "-n"], ["unshare", "-rn"])), None)
     if offline is None:
-        unavailable("needs `unshare -n`, so that UHD can reach no network")
+        pytest.skip("needs `unshare -n`, so that UHD can reach no network")
     bench = tmp_path / "bench.yaml"
     bench.write_text("transmitter: none\nreceiver: {kind: usrp, address: 127.0.0.1}\n")
     command = [*offline, sys.executable, "-m", "hil", "doctor", str(bench), "--json"]

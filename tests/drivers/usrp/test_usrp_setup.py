@@ -166,7 +166,7 @@ def test_two_radios_start_on_the_same_sample(model, references):
         rx(hardware, reference=references[1], address=OTHER),
         0.1,
     )
-    assert result.info.start_s == 0.0
+    assert (result.info.start_s, result.info.epoch) == (0.0, "transmission")
     assert shifts(*result.parts) == {0}
     assert result.tx_faults == result.rx_faults == []
 
@@ -240,7 +240,7 @@ def test_a_capture_on_its_own_starts_on_a_pps_edge(model):
         cable.play(bench.rx.info, counter())  # a station whose sample 0 is on a PPS edge
         bench.rx.arm(0.1)
         samples = np.concatenate([block.samples for block in bench.rx.blocks()])
-        assert (bench.rx.info.start_s, shifts(samples)) == (0.0, {0})
+        assert (bench.rx.info.start_s, bench.rx.info.epoch, shifts(samples)) == (0.0, "pps", {0})
         assert [type(streamer).__name__ for streamer in bench.radio.streamers] == ["RxStreamer"]
 
 
