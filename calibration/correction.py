@@ -52,18 +52,26 @@ class Correction:
         record = self.calibration.model_dump(mode="json", exclude={"response"})
         return {"file": self.name, **record, "warnings": list(self.warnings)}
 
-    def apply(self, source: Source) -> Source:
-        """Each unbroken part comes out shorter by the delay, which is cut from its start."""
-        return _Corrected(source, self)
+    def apply(self, source: Source, *, low_noise: bool = False) -> Source:
+        """Each unbroken part comes out shorter by the delay, which is cut from its start.
 
-    def stream(self, blocks: Iterator[Samples], info: StreamInfo) -> Iterator[Samples]:
+        Restoring the skirts of the pulse's spectrum also raises the noise there, which suits an
+        averaged pulse. To find and time single pulses, ask for `low_noise`.
+        """
+        return _Corrected(source, self, low_noise)
+
+    def stream(
+        self, blocks: Iterator[Samples], info: StreamInfo, low_noise: bool
+    ) -> Iterator[Samples]:
         """One unbroken part. Whole samples of delay are dropped, and the filter does the rest."""
         whole = round(self.delay_us * 1e-6 * info.rate_hz)
         whole_s = whole / info.rate_hz
         rest_s = self.delay_us * 1e-6 - whole_s
         scale = np.exp(2j * np.pi * info.center_hz * whole_s) / self.gain
         corrected = ResponseFilter(
-            lambda hz: scale * inverse(self.calibration, hz) * np.exp(2j * np.pi * hz * rest_s),
+            lambda hz: (
+                scale * inverse(self.calibration, hz, low_noise) * np.exp(2j * np.pi * hz * rest_s)
+            ),
             info.rate_hz,
             info.center_hz,
             info.is_complex,
@@ -106,8 +114,8 @@ def for_capture(
 
 
 class _Corrected:
-    def __init__(self, source: Source, correction: Correction) -> None:
-        self._source, self._correction = source, correction
+    def __init__(self, source: Source, correction: Correction, low_noise: bool) -> None:
+        self._source, self._correction, self._low_noise = source, correction, low_noise
         self._clipped_s: float | None = None
 
     @property
@@ -133,7 +141,9 @@ class _Corrected:
         for breaks, part in groupby(self._counted(), key=lambda item: item[0]):
             info = self._source.info
             check_form(self._correction.calibration, info, self._correction.name)
-            corrected = self._correction.stream((samples for _, samples in part), info)
+            corrected = self._correction.stream(
+                (samples for _, samples in part), info, self._low_noise
+            )
             for index, samples in enumerate(corrected):
                 yield Block(samples, after_break=breaks > 0 and index == 0)
 

@@ -32,10 +32,17 @@ def _column(calibration: Calibration, name: str) -> Floats:
     return np.array([getattr(point, name) for point in calibration.response])
 
 
-def inverse(calibration: Calibration, hz: Floats) -> NDArray[np.complex128]:
-    """1 / R(f), with the boost limited. Its phase is zero at DC, as a real filter's must be."""
+def inverse(
+    calibration: Calibration, hz: Floats, low_noise: bool = False
+) -> NDArray[np.complex128]:
+    """1 / R(f), with the boost limited. Its phase is zero at DC, as a real filter's must be.
+
+    With `low_noise`, nothing outside 80 to 120 kHz is raised by more than the band's edge is.
+    """
     at_hz = _column(calibration, "frequency_hz")
     boost_db = np.minimum(-_column(calibration, "amplitude_db"), MAX_BOOST_DB)
+    if low_noise:
+        boost_db = np.minimum(boost_db, np.interp(np.clip(at_hz, *BAND_HZ), at_hz, boost_db))
     boost_db = np.interp(hz, [at_hz[0] - _EASE_HZ, *at_hz, at_hz[-1] + _EASE_HZ], [0, *boost_db, 0])
     phase_deg = np.interp(hz, [0, *at_hz], [0, *_column(calibration, "phase_deg")])
     return np.asarray(np.exp(boost_db * _NEPER_PER_DB - 1j * np.radians(phase_deg)))

@@ -26,14 +26,14 @@ def pulse(info, t_s, peak):
     return z.astype(np.complex64) if info.is_complex else z.real.astype(np.float32)
 
 
-def pulse_error(settings, correction):
+def pulse_error(settings, correction, **how):
     """The worst error of a standard pulse that has been through the bench, over its peak."""
     with open_bench(settings) as bench:
         info = bench.sender.info
         peak = 0.8 * info.full_scale
         sent = pulse(info, np.arange(round(0.3 * info.rate_hz)) / info.rate_hz, peak)
         bench.start(0.1, [sent], peak)
-        source = correction.apply(bench.receiver) if correction else bench.receiver
+        source = correction.apply(bench.receiver, **how) if correction else bench.receiver
         y = np.concatenate([block.samples for block in source.blocks()])
         t_s = source.info.start_s + np.arange(len(y)) / source.info.rate_hz
         return np.abs(y - pulse(source.info, t_s, peak)).max() / peak
@@ -77,6 +77,18 @@ def test_the_stated_shape_uncertainty_covers_the_error(band):
     correction = Correction(calibrated(bench_of((REAL, REAL), **channel), 0.5))
     error = pulse_error(bench_of((REAL, REAL), **channel, snr_db=None), correction)
     assert 0.2 < error / correction.uncertainty.shape < 1.2
+
+
+def test_low_noise_keeps_most_of_the_shape_and_little_of_the_added_noise():
+    correction = Correction(calibrated(bench_of(band_pass={}, clock_ppm=0, gain_db=0), 0.5))
+    quiet = bench_of(band_pass={}, clock_ppm=0, gain_db=0, snr_db=None)
+    assert pulse_error(quiet, correction, low_noise=True) < 0.015
+    noise = np.random.default_rng(0).normal(size=40_000).astype(np.complex64)
+    full, low = (
+        next(correction.apply(source_of([Block(noise)]), low_noise=low_noise).blocks()).samples
+        for low_noise in (False, True)
+    )
+    assert low.var() < 2 < 8 < full.var()
 
 
 @pytest.mark.parametrize(("delay_us", "shorter"), [(12.3, 5), (-12.3, -5), (200e3, 80_000)])
