@@ -3,7 +3,7 @@ format: 1
 description: >-
   A station on 60010 µs covers only 4.8 % of BPL's pulse time, less than 46400 µs does. But its
   groups slide past BPL's by just 10 µs a GRI, so once they meet they stay together for seconds.
-  The config `spread` is the same test of the recommended GRIs.
+  The config “spread” is the same test of the recommended GRIs.
 
 scenario:  # lasts 361 s, one cross-rate period
   stations:

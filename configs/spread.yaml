@@ -2,7 +2,7 @@
 format: 1
 description: >-
   Three stations on the recommended GRIs, each 10 dB stronger than BPL. They cover more of BPL's
-  pulse time than the one station of the config `bunched` does, but never for long.
+  pulse time than the one station of the config “bunched” does, but never for long.
 
 scenario:
   stations:

@@ -6,13 +6,19 @@ from typing import TYPE_CHECKING, Any
 from drivers.errors import InputError, InstrumentError
 
 if TYPE_CHECKING:
+    from hil.acceptance.api import accept
     from hil.api import analyze, run
     from hil.result import Result
 
-__all__ = ["InputError", "InstrumentError", "Result", "analyze", "run"]
+__all__ = ["InputError", "InstrumentError", "Result", "accept", "analyze", "run"]
 
 # Imported on first use, so that the command and the pytest plugin start quickly.
-_HOMES = {"Result": "hil.result", "analyze": "hil.api", "run": "hil.api"}
+_HOMES = {
+    "Result": "hil.result",
+    "accept": "hil.acceptance.api",
+    "analyze": "hil.api",
+    "run": "hil.api",
+}
 
 
 def __getattr__(name: str) -> Any:

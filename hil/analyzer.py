@@ -14,9 +14,14 @@ from hil.analysis.measurement import Settings
 from hil.analysis.pipeline import analyze
 from hil.judging.verdict import conclude, gri_checks
 from hil.outputs import write_report
-from hil.result import Mitigation, Result
+from hil.result import Mitigation, NotRun, Result
 from hil.watch import Watched, Watcher
 from waveforms.pulse import to_gri_us
+
+_NO_LIMITS = NotRun(
+    name="limits on overlap, lock and data",
+    reason="an analysis only measures; hil run and hil accept judge",
+)
 
 
 def settings_for(
@@ -48,10 +53,9 @@ def analyze_capture(
     source: Source = capture
     notes, citation = list(capture.notes), None
     if calibration is not None:
-        from calibration.correction import Correction
-        from calibration.record import load
+        from calibration.correction import for_capture
 
-        correction = Correction(load(Path(calibration)), str(calibration))
+        correction = for_capture(capture, calibration)
         source, citation = correction.apply(capture), correction.citation
         notes += correction.warnings
     elif capture.provenance.get("calibration"):
@@ -65,7 +69,7 @@ def analyze_capture(
     checks = gri_checks(measurement, settings.gris_us)
     for station in measurement.stations:
         station.lock.toa_bias_ns = None  # there is no plan to be biased against
-    result = conclude(measurement, checks, source.faults, origin, notes)
+    result = conclude(measurement, checks, source.faults, origin, notes, [_NO_LIMITS])
     if folder:
         watcher.stage("Writing the report", None)
         write_report(folder, result, measurement.traces, capture.path.name)

@@ -60,7 +60,9 @@ def _new_folder(name: str) -> Path:
 
 
 def refuse_overwrite(path: Path, force: bool) -> None:
-    if path.exists() and not force:
+    if os.path.isdir(path):  # noqa: PTH112 (Path's own raises on a name that is too long)
+        raise InputError(f"{path} is a folder: give a file's name")
+    if os.path.lexists(path) and not force:
         raise InputError(f"{path} exists: choose another name, or add --force to replace it")
 
 

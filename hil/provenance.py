@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from drivers.files.capture import Capture
 
 # What a capture made by `hil run` or `hil generate` remembers, and a result of it repeats.
-_INHERITED = ("config", "seed", "instruments", "simulated")
+_INHERITED = {"config": dict, "seed": int, "instruments": list, "simulated": bool}
 
 
 def version() -> str:
@@ -67,6 +67,10 @@ def of_samples(
 
 def of_file(capture: "Capture", faults: Iterable[Fault], **known: Any) -> dict[str, Any]:
     """The provenance of a result that was measured on a file."""
-    stored = {key: capture.provenance[key] for key in _INHERITED if key in capture.provenance}
+    stored = {
+        key: value
+        for key, kind in _INHERITED.items()
+        if isinstance(value := capture.provenance.get(key), kind)
+    }
     samples = of_samples(capture.info, capture.samples, faults, capture.path, capture.checksum())
     return provenance(**stored, **samples, **known)

@@ -37,6 +37,21 @@ def pytest_configure(config: pytest.Config) -> None:
             raise pytest.UsageError("--hil-bench: tests cannot share instruments; leave out -n")
 
 
+def pytest_terminal_summary(terminalreporter: Any) -> None:
+    """Counts the simulated runs, so that a green suite is not taken for more than it is."""
+    simulated = [
+        value
+        for reports in terminalreporter.stats.values()
+        for report in reports
+        if getattr(report, "when", None) == "call"
+        for name, value in report.user_properties
+        if name == "hil simulated"
+    ]
+    if simulated:
+        real = len(simulated) - sum(simulated)
+        terminalreporter.write_line(f"hil runs: {sum(simulated)} simulated, {real} on instruments")
+
+
 @pytest.fixture
 def hil_run(request: pytest.FixtureRequest) -> Callable[..., "Result"]:
     """Runs a config and returns its result. Unless `check=False`, anything but a pass fails.
@@ -55,7 +70,10 @@ def hil_run(request: pytest.FixtureRequest) -> Callable[..., "Result"]:
             result = _run(config, _bench(request.config), out)
         except (hil.InputError, hil.InstrumentError) as error:
             raise pytest.fail.Exception(f"{type(error).__name__}: {error}", pytrace=False) from None
-        properties = [("verdict", result.verdict), ("simulated", result.provenance["simulated"])]
+        properties = [
+            ("hil verdict", result.verdict),
+            ("hil simulated", result.provenance["simulated"]),
+        ]
         properties += [(c.name, f"{c.outcome}: {wording.measured(c)}") for c in result.checks]
         request.node.user_properties += properties
         if check and result.verdict != "pass":

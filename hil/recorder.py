@@ -18,6 +18,7 @@ class Recorder:
     path: Path | None = None
     sha512: str | None = None
     event_files: Sequence[str] = ()
+    events_left_out = 0
 
     def write(self, info: StreamInfo, block: Block, faults: Sequence[Fault]) -> None:
         """Takes the next block, and all faults so far."""
@@ -53,7 +54,7 @@ class WholeRecorder(Recorder):
 class EventRecorder(Recorder):
     """Holds samples until the analysis has passed them, and writes a file around each event.
 
-    Events whose windows touch share a file.
+    Events whose windows touch share a file, and one inside another's window gets none of its own.
     """
 
     def __init__(
@@ -67,7 +68,7 @@ class EventRecorder(Recorder):
         self._broken_at = math.inf
         self._faults: list[Fault] = []
         self._windows: list[tuple[int, int]] = []  # of samples, yet to be written
-        self._kept = 0
+        self._kept_s: list[float] = []
         self._writer: SigMFWriter | None = None
         self._file_start = 0
 
@@ -99,12 +100,15 @@ class EventRecorder(Recorder):
     def _add(self, events_s: Iterable[float]) -> None:
         around_s, rate_hz = self._settings.around_s, self._info.rate_hz if self._info else 0
         for at_s in sorted(events_s):
+            if any(abs(at_s - kept_s) < around_s for kept_s in self._kept_s):
+                continue
+            if len(self._kept_s) == self._settings.max_events:
+                self.events_left_out += 1
+                continue
             # Whole tenths of a second hold whole carrier cycles, which keeps the phase reference.
             start_s = max(math.floor((at_s - around_s) * 10) / 10, 0)
-            window = round(start_s * rate_hz), round((at_s + around_s) * rate_hz)
-            if self._kept < self._settings.max_events:
-                self._kept += 1
-                self._windows.append(window)
+            self._windows.append((round(start_s * rate_hz), round((at_s + around_s) * rate_hz)))
+            self._kept_s.append(at_s)
 
     def _release(self, before: float) -> None:
         while self._held and self._held[0][0] + len(self._held[0][1].samples) <= before:

@@ -153,6 +153,10 @@ class Result(Record):
         if self.verdict != "pass":
             raise AssertionError(wording.explanation(self))
 
+    def __bool__(self) -> bool:
+        """True only for a pass, so that `assert hil.run(...)` means what it seems to."""
+        return self.verdict == "pass"
+
     def __repr__(self) -> str:
         """Short, since pytest prints it whole where an assertion fails."""
         return f"<Result {self.verdict}: {wording.tally(self.checks)}>"

@@ -23,6 +23,9 @@ from waveforms.synth import Synthesizer
 HEADROOM = 0.9  # the highest possible peak, as a share of the transmitter's limit
 _TAIL_S = 2.0  # sent after the capture should have ended, for delays and clock offsets
 _BLOCK_S = 0.25
+_SCOPE_EXCESS = 6  # a scope rounds both its rate and its record up
+_ANALYSIS_LAG_S = 15.0
+_MAX_HELD_BYTES = 2e9
 
 
 class Recording:
@@ -89,8 +92,8 @@ class Recording:
         short = round(self._duration_s * self.info.rate_hz) - self.samples
         if self._stop.is_set():
             self._fault("interrupted", "the run was stopped before its end")
-        elif short > 1 and not self.faults and self.bench.settings.receiver.kind != "scope":
-            self._fault("truncated", f"the receiver delivered {short} samples too few")
+        elif short > 0 and not self.faults and self.bench.settings.receiver.kind != "scope":
+            self._fault("truncated", f"the receiver's samples fell short by {short}")
 
     def mark(self, events_s: Sequence[float], analysed_s: float) -> None:
         """Tells the recorder of events. If it cannot store them, the run ends."""
@@ -98,7 +101,8 @@ class Recording:
             self.recorder.mark(events_s, analysed_s)
         except (InputError, InstrumentError) as error:
             self._fault("stopped", str(error))
-            self.recorder = Recorder()
+            self.recorder, written = Recorder(), self.recorder.event_files
+            self.recorder.event_files = written
             self._stop.set()
 
     def close(self, finished: bool) -> None:
@@ -124,7 +128,7 @@ def play(
     stop = stop or Event()
     if folder:
         check_space(folder, _bytes_needed(config, duration_s))
-    with open_bench(config.bench, config.seed) as bench:
+    with open_bench(config.bench, config.seed, stop) as bench:
         recording = Recording(config, bench, duration_s, folder, stop)
         if bench.sender and stations:
             synth = synthesizer(stations, bench.sender.info, config.seed)
@@ -150,6 +154,13 @@ def check_runnable(config: Config) -> None:
         if config.accept is not None:
             hint = "its `accept:` section is for `hil accept`"
         raise InputError(f"{config.name}: scenario: give `stations` or `chains` to run; {hint}")
+    bench, keep = config.bench, config.capture
+    held_s = min(captured_s(bench, config.scenario.run_s), _ANALYSIS_LAG_S + keep.around_s)
+    if keep.keep == "events" and (held := held_s * _bytes_per_s(bench)) > _MAX_HELD_BYTES:
+        raise InputError(
+            f"{config.name}: capture.keep: `events` would hold {held / 1e9:.1f} GB of samples in "
+            "memory; lower the receiver's rate_hz, or keep `all` or `none`"
+        )
 
 
 def synthesizer(stations: Sequence[Station], form: StreamInfo, seed: int) -> Synthesizer:
@@ -180,9 +191,14 @@ def _sending_s(bench: BenchSettings, duration_s: float) -> float:
 
 
 def _bytes_needed(config: Config, duration_s: float) -> float:
-    receiver, keep = config.bench.receiver, config.capture
-    kept_s = captured_s(config.bench, duration_s)
+    keep, kept_s = config.capture, captured_s(config.bench, duration_s)
     if keep.keep != "all":
-        kept_s = min(kept_s, 2 * keep.around_s * keep.max_events if keep.keep == "events" else 0)
-    is_complex = receiver.kind == "sim" and receiver.samples == "complex"
-    return max(kept_s * receiver.rate_hz * (8 if is_complex else 4), 1)
+        events_s = (2 * keep.around_s + 0.1) * keep.max_events
+        kept_s = min(kept_s, events_s if keep.keep == "events" else 0)
+    excess = _SCOPE_EXCESS if config.bench.receiver.kind == "scope" else 1
+    return max(kept_s * excess * _bytes_per_s(config.bench), 1)
+
+
+def _bytes_per_s(bench: BenchSettings) -> float:
+    receiver = bench.receiver
+    return receiver.rate_hz * (8 if receiver.kind == "sim" and receiver.samples == "complex" else 4)

@@ -14,6 +14,7 @@ from hil.analysis.measurement import Measurement, Progress, Traces
 from hil.analysis.pipeline import analyze
 from hil.config import Config
 from hil.judging.run import Timebase, compare
+from hil.judging.steps import Steps
 from hil.judging.verdict import conclude, rig_check
 from hil.outputs import write_report
 from hil.provenance import provenance
@@ -42,9 +43,11 @@ def run_config(
         return analyze(Watched(source, watcher), settings, observe), source.faults
 
     def observe(progress: Progress) -> None:
+        steps.add(progress)
         recording.mark(progress.events_s, progress.end_s)
         watcher.measured(progress)
 
+    steps = Steps()
     later = folder is not None and _captures_first(config)
     watcher.stage("Capturing" if later else "Running", rig.captured_s(config.bench, duration_s))
     with rig.play(config, stations, duration_s, folder, stop) as recording:
@@ -64,14 +67,17 @@ def run_config(
     faults = list(dict.fromkeys([*recording.faults, *faults]))
 
     watcher.stage("Comparing with the plan", None)
-    comparison = compare(config, measurement, _timebase(config, recording))
+    comparison = compare(config, measurement, _timebase(config, recording), steps)
+    notes = [*warnings, *comparison.notes]
+    if left_out := recording.recorder.events_left_out:
+        notes.append(f"capture.max_events was reached: {left_out} later events have no samples.")
     result = conclude(
         comparison.measurement,
         comparison.checks,
         faults,
         recording.provenance
         | {"command": "run", "analysis": asdict(settings), "faults": [asdict(f) for f in faults]},
-        [*warnings, *comparison.notes],
+        notes,
         comparison.not_run,
     )
     if folder:
@@ -102,9 +108,9 @@ def _captures_first(config: Config) -> bool:
 
 def _timebase(config: Config, recording: rig.Recording) -> Timebase:
     info, bench, correction = recording.info, config.bench, recording.correction
-    if bench.transmitter is None or info.start_s is None or getattr(info, "epoch", "") == "pps":
+    if bench.transmitter is None or info.start_s is None or info.epoch == "pps":
         return Timebase()
-    epoch_us, start_ns = info.start_s * 1e6, getattr(info, "start_uncertainty_s", 0) * 1e9
+    epoch_us, start_ns = info.start_s * 1e6, info.start_uncertainty_s * 1e9
     if correction and correction.uncertainty.delay_ns is not None:
         return Timebase(epoch_us, math.hypot(correction.uncertainty.delay_ns, start_ns))
     ideal = bench.transmitter.kind == bench.receiver.kind == "sim"

@@ -25,6 +25,11 @@ def uncertainty(value: float, decimals: int) -> str:
     )
 
 
+def percent_in_lock(fraction: float, decimals: int) -> str:
+    """Rounded down, so that 100 means all of the time."""
+    return number(math.floor(fraction * 10 ** (decimals + 2) + 1e-9) / 10**decimals, decimals)
+
+
 def measured(check: "Check") -> str:
     """The value with its uncertainty and unit, to the uncertainty's second digit."""
     if check.value is None:
@@ -32,6 +37,10 @@ def measured(check: "Check") -> str:
     if not check.uncertainty:
         return f"{number(check.value)} {check.unit}".strip()
     decimals = max(0, 1 - math.floor(math.log10(check.uncertainty)))
+    if decimals > 4 and abs(check.value) >= 1:
+        return (
+            f"{number(check.value, 4)} ± {uncertainty(check.uncertainty, 4)} {check.unit}".strip()
+        )
     if decimals > 6:
         return f"{number(check.value)} ± {check.uncertainty:.2g} {check.unit}".strip()
     value, error = number(check.value, decimals), number(check.uncertainty, decimals)

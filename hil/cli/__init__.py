@@ -1,8 +1,9 @@
 """The `hil` command. Each command has a module, which imports heavy libraries only when run."""
 
+import io
 import sys
+import traceback
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -20,13 +21,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for name in COMMANDS:
-    if find_spec(f"hil.cli.{name}"):
-        app.command(name)(import_module(f"hil.cli.{name}").command)
+    app.command(name)(import_module(f"hil.cli.{name}").command)
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy code page may lack µ or ≤
     try:
         app()
     except (InputError, InstrumentError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)
+    except Exception:  # Python would exit with 1, which says that a check failed
+        traceback.print_exc()
+        print("error: eloran-hil itself broke down, so there is no verdict", file=sys.stderr)
+        sys.exit(3)

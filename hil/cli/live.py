@@ -1,12 +1,13 @@
 """Progress, lock and overlap on standard error while a measurement goes on."""
 
+import os
 import signal
 import sys
 import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from hil.cli import output
@@ -111,10 +112,14 @@ def stop_on_signal() -> Iterator[threading.Event]:
         if stop.is_set():
             raise KeyboardInterrupt
         stop.set()
+        with suppress(OSError):  # print() may be what the signal interrupted
+            os.write(2, b"\nStopping, and measuring what was captured. Ctrl-C again gives up.\n")
 
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)  # the terminal closed, and this is not under nohup
     on_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main else ()
-    before = {number: signal.signal(number, handle) for number in numbers}
+    before = {number: signal.signal(number, handle) for number in numbers if on_main}
     try:
         yield stop
     finally:

@@ -30,7 +30,7 @@ def _stations(result: "Result") -> None:
             number(station.arrival_us, 1),
             station.pulses_per_group,
             number(station.snr_db, 1),
-            number(100 * station.lock.fraction, 1),
+            wording.percent_in_lock(station.lock.fraction, 1),
             station.lock.losses,
             station.lock.cycle_slips,
             number(station.lock.toa_std_ns, 1),

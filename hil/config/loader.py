@@ -25,7 +25,7 @@ def bundled(kind: str = "") -> dict[str, Path]:
 
 def find(name: Where, kind: str = "", beside: Path = Path()) -> Path:
     """A file, relative to the folder `beside`, or else the bundled one of that name."""
-    path, known = beside / Path(name).expanduser(), bundled(kind)
+    path, known = _beside(beside, name), bundled(kind)
     try:
         if path.is_file():
             return path
@@ -52,7 +52,7 @@ def parse_config(data: Any, path: Where = "config", bench: Where | None = None) 
     own = data.get("bench") or DEFAULT_BENCH
     if bench is not None:
         own = load_bench(bench)
-    elif isinstance(own, str):
+    elif isinstance(own, str | PathLike):
         try:
             own = load_bench(own, path.parent)
         except InputError as error:
@@ -68,9 +68,10 @@ def load_bench(name: Where, beside: Path = Path()) -> BenchSettings:
     """A bench file holds the keys of a `bench:` section, with or without that heading."""
     path = find(name, "benches", beside)
     data = _section(load_yaml(path), path)
-    data.pop("format", None)
     if data.keys() <= _KEYS and isinstance(data.get("bench"), dict):
         data = data["bench"]
+    if not data:  # or a file that was cut short would pass, on the simulated bench
+        raise InputError(f"{path}: names no instruments; `hil init --bench NAME` writes a bench")
     return parse(BenchSettings, _anchored(data, path), path)
 
 
@@ -80,17 +81,24 @@ _KEYS = Config.model_fields.keys()
 def _section(data: Any, path: Path) -> dict[str, Any]:
     if not isinstance(data, Mapping):
         raise InputError(f"{path}: should hold `key: value` lines; `hil init` writes an example")
-    if data.get("format", 1) != 1:
+    if str(data.get("format", 1)) not in ("1", "1.0"):
         raise InputError(
             f"{path}: format is {str(data['format'])[:20]}, and this version reads format 1; "
             "correct it, or upgrade eloran-hil"
         )
-    return dict(data)
+    return {key: value for key, value in data.items() if key != "format"}
 
 
 def _anchored(bench: Mapping[str, Any], path: Path) -> dict[str, Any]:
     """The calibration file is named relative to the file that names it."""
     calibration = bench.get("calibration")
-    if not isinstance(calibration, str):
+    if not isinstance(calibration, str | PathLike):
         return dict(bench)
-    return {**bench, "calibration": str(path.parent / Path(calibration).expanduser())}
+    return {**bench, "calibration": str(_beside(path.parent, calibration))}
+
+
+def _beside(folder: Path, name: Where) -> Path:
+    try:
+        return folder / Path(name).expanduser()
+    except (RuntimeError, ValueError):  # a name that begins with ~ and is nobody's home
+        return folder / name

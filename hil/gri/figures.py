@@ -19,8 +19,7 @@ from hil.gri.problem import Problem
 from hil.gri.procedure import FLOOR_BPS, Steps, Triple
 from hil.gri.rates import ALL_GRIS_US, toci_s
 from hil.gri.selection import Combination
-from hil.report.figure import _STYLE as STYLE
-from hil.report.figure import COLORS, INK, MUTED, new_figure
+from hil.report.figure import COLORS, INK, MUTED, STYLE, new_figure
 
 _PICKS = {limit: Triple(gris_us) for limit, (gris_us, _) in published.TABLE_5.items()}
 

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from hil.config.limits import Limits
 from hil.judging.plan import Overlay
-from hil.judging.verdict import doubted, explained
+from hil.judging.steps import Step
+from hil.judging.verdict import doubted, explained, listed
 from hil.result import Check, PairResult, StationResult, judge
 from waveforms.station import Station
 
-TOO_WEAK = "too weak to decide single pulses, so tracked timing stands in; raise the level"
+TOO_WEAK = "too weak to decide single pulses; raise the level, or leave this limit empty"
 _NO_EPOCH = (
     "blink and alternate blanking depend on the time since transmission began, which this "
     "capture does not give; start the receiver with the transmitter"
@@ -43,7 +44,11 @@ def all_pairs(gris_us: set[int], pairs: Sequence[PairResult]) -> Iterator[Check]
 
 
 def station_checks(
-    planned: Station, found: StationResult, overlays: Sequence[Overlay], limits: Limits
+    planned: Station,
+    found: StationResult,
+    overlays: Sequence[Overlay],
+    steps: Sequence[Step],
+    limits: Limits,
 ) -> Iterator[Check]:
     name, count = planned.name, len(planned.slots)
     pulses = found.pulses_per_group + found.data_pulse
@@ -51,7 +56,9 @@ def station_checks(
     if found.data_pulse != planned.ldc:
         reason = "a data pulse was " + ("not found" if planned.ldc else "found, but not planned")
         check = check.model_copy(update={"outcome": "fail", "reason": reason})
-    yield doubted(check, TOO_WEAK) if check.outcome == "fail" and _is_weak(found) else check
+    if check.outcome == "fail" and _is_weak(found):
+        check = doubted(check, "too weak to decide single pulses; raise the level")
+    yield check
 
     if (tolerance_us := limits.timing_tolerance_us) is not None:
         matches = [o.matches[name] for o in overlays if name in o.matches]
@@ -65,6 +72,10 @@ def station_checks(
             ]
             order = ("pass", "inconclusive", "fail")
             yield max(checks, key=lambda c: (order.index(c.outcome), abs(c.value or 0)))
+        large = [
+            f"{s.step_us:+.1f} µs at {s.at_s:.1f} s" for s in steps if abs(s.step_us) > tolerance_us
+        ]
+        yield explained(judge(f"{name}: time steps", len(large), 0, high=0, unit=""), listed(large))
 
     if limits.max_missing_percent is not None:
         yield _missing(planned, found, overlays, limits.max_missing_percent)

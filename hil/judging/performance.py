@@ -7,13 +7,17 @@ import numpy as np
 
 from hil.config.limits import Limits, StabilityLimit
 from hil.judging.agreement import pair_name
-from hil.judging.verdict import doubted, explained
+from hil.judging.verdict import doubted, explained, listed
 from hil.result import Check, PairResult, StationResult, judge
+from waveforms.eurofix import FRAME_GROUPS
 from waveforms.station import Station
 
 _SETTLING = 5  # time constants that a loop may take to lock
-_FRAME_GROUPS = 30
 _NEVER = "never locked"
+_NO_CYCLE = (
+    "the cycle was not identified, so a slip could go unseen; raise the bandwidth or the level, "
+    "or leave this limit empty"
+)
 _PARTIAL = "the capture is shorter than this pair's cross-rate period; capture for longer"
 
 
@@ -21,6 +25,11 @@ def _at_most(
     name: str, value: float | None, limit: float | None, unit: str = "", uncertainty: float = 0
 ) -> list[Check]:
     return [] if limit is None else [judge(name, value, uncertainty, high=limit, unit=unit)]
+
+
+def _no_pass(check: Check, unseen: bool, reason: str) -> Check:
+    """Trouble that was seen is real; a pass proves nothing where trouble could go `unseen`."""
+    return doubted(check, reason) if unseen and check.outcome == "pass" else check
 
 
 def pair_checks(pair: PairResult, limits: Limits) -> Iterator[Check]:
@@ -37,8 +46,7 @@ def pair_checks(pair: PairResult, limits: Limits) -> Iterator[Check]:
             "%",
         ),
     ):
-        # A bad stretch that was seen is real; one that was not may lie outside the capture.
-        yield check if pair.whole_periods or check.outcome == "fail" else doubted(check, _PARTIAL)
+        yield _no_pass(check, not pair.whole_periods, _PARTIAL)
 
 
 def total_check(pairs: Sequence[PairResult], limits: Limits) -> Iterator[Check]:
@@ -55,16 +63,19 @@ def lock_checks(
 ) -> Iterator[Check]:
     """`unbroken_s` is the longest part of the capture."""
     name, lock = station.name, station.lock
-    checks = _at_most(f"{name}: time to lock", lock.time_to_lock_s, limits.max_time_to_lock_s, "s")
+    first_s = lock.time_to_lock_s
+    timely = _at_most(f"{name}: time to lock", first_s, limits.max_time_to_lock_s, "s")
+    checks: list[Check] = []
     if (least := limits.min_lock_fraction) is not None:
         checks.append(judge(f"{name}: lock fraction", lock.fraction, 0, low=least, unit=""))
     for what, kind, count, limit in (
         ("losses of lock", "loss", lock.losses, limits.max_losses),
         ("cycle slips", "cycle_slip", lock.cycle_slips, limits.max_cycle_slips),
     ):
-        times = [f"{event.at_s:.1f}" for event in lock.events if event.kind == kind]
-        when = f"at {', '.join(times[:5])}{', …' * (len(times) > 5)} s"
-        checks += [explained(check, when) for check in _at_most(f"{name}: {what}", count, limit)]
+        when = listed([f"{event.at_s:.1f} s" for event in lock.events if event.kind == kind])
+        for check in _at_most(f"{name}: {what}", count, limit):
+            blind = kind == "cycle_slip" and not lock.cycle_identified
+            checks.append(_no_pass(explained(check, f"at {when}"), blind, _NO_CYCLE))
     if (limit_ns := limits.max_toa_bias_ns) is not None:
         checks.append(_bias(station, limit_ns, unbroken_s, bias_uncertainty_ns))
     share = _scatter_of_scatter(lock.time_constant_s, unbroken_s * lock.fraction)
@@ -75,10 +86,14 @@ def lock_checks(
     for stability in limits.stability:
         checks += _stability(station, stability, unbroken_s)
 
-    for check in checks:
-        if lock.time_to_lock_s is not None:
-            yield check
-        elif unbroken_s < _SETTLING * lock.time_constant_s:
+    if first_s is not None:
+        # These figures count from the first lock, so a late one leaves little for them to see.
+        late = f"locked only after {first_s:.3g} of {unbroken_s:.3g} s; capture for longer"
+        yield from timely
+        yield from (_no_pass(check, first_s > unbroken_s / 2, late) for check in checks)
+        return
+    for check in (*timely, *checks):
+        if unbroken_s < _SETTLING * lock.time_constant_s:
             reason = f"{unbroken_s:.3g} s is too short to lock; lower analysis.time_constant_s"
             yield doubted(check, reason)
         else:  # a receiver that never locks meets no limit on lock
@@ -131,23 +146,29 @@ def _stability(station: StationResult, limit: StabilityLimit, span_s: float) -> 
 
 
 def data_checks(
-    planned: Station, station: StationResult, limits: Limits, unbroken_s: float
+    planned: Station, station: StationResult, limits: Limits, parts_s: Sequence[float]
 ) -> Iterator[Check]:
+    """`parts_s` are the lengths of the capture's unbroken parts."""
     if not planned.eurofix:
         return
     name, data = station.name, station.data_channel
     frames, symbols = (data.frame_error_rate, data.symbol_error_rate) if data else (1.0, None)
-    checks = [
-        *_at_most(f"{name}: frame error rate", frames, limits.max_frame_error_rate),
-        *_at_most(f"{name}: symbol error rate", symbols, limits.max_symbol_error_rate),
-    ]
+    checks = _at_most(f"{name}: frame error rate", frames, limits.max_frame_error_rate)
+    for check in _at_most(f"{name}: symbol error rate", symbols, limits.max_symbol_error_rate):
+        # Errors are counted in the frames that decoded. In the others, all may be wrong.
+        most = 1 - (1 - (symbols or 0)) * (1 - (frames or 0))
+        reason = f"with the frames that were lost it may be up to {most:.2g}"
+        checks.append(_no_pass(check, most > (check.high or 0) + 1e-12, reason))
     if (least := limits.min_delivered_bps) is not None:
         delivered = data.delivered_bps if data else 0.0
         checks.append(judge(f"{name}: delivered data", delivered, 0, low=least, unit="bit/s"))
+    frame_s = FRAME_GROUPS * station.gri_us / 1e6
+    sent = sum(max(int(part_s / frame_s) - 2, 0) for part_s in parts_s)  # at the least
     for check in checks:
-        if station.eurofix:
-            yield check
-        elif unbroken_s < 2 * _FRAME_GROUPS * station.gri_us / 1e6:
+        if data and station.eurofix:
+            reason = f"the station was there for {data.frames_expected} frames of {sent} or more"
+            yield _no_pass(check, data.frames_expected < sent, reason)
+        elif max(parts_s) < 2 * frame_s:
             yield doubted(check, "too short to be sure of holding a whole frame")
         else:
             yield check.model_copy(update={"outcome": "fail", "reason": "no frame was decoded"})

@@ -86,7 +86,8 @@ class Overlay:
                 yield sent.gri_us, sent.station, sent.group, starts_us
 
         span_us = pair.whole_periods * math.lcm(*gris) or self._sent_us(pair.span_s)
-        return computed_overlap(windows, *gris, span_us, width_us)
+        duration_us = self._sent_us(self.part.duration_s)
+        return computed_overlap(windows, *gris, span_us, width_us, duration_us)
 
     @property
     def _first_us(self) -> float:

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 from hil.analysis.measurement import Measurement
 from hil.analysis.pool import pool_pairs
 from hil.config import Config
 from hil.judging import agreement, performance
 from hil.judging.plan import Overlay
+from hil.judging.steps import Step, Steps
+from hil.judging.verdict import listed
 from hil.result import Check, NotRun, PairResult, StationResult
 from waveforms.station import Station, as_planned
 
@@ -29,7 +32,9 @@ class Comparison:
     not_run: list[NotRun]
 
 
-def compare(config: Config, measurement: Measurement, timebase: Timebase) -> Comparison:
+def compare(
+    config: Config, measurement: Measurement, timebase: Timebase, steps: Steps
+) -> Comparison:
     if not measurement.stations:
         return Comparison(measurement, [], [], [])
     planned = as_planned(config.scenario.build())
@@ -49,8 +54,8 @@ def compare(config: Config, measurement: Measurement, timebase: Timebase) -> Com
             for pair in measurement.pairs
         ],
     )
-    checks = list(_checks(config, planned, measurement, overlays, timebase))
-    return Comparison(measurement, checks, _notes(measurement, overlays), _not_run(config))
+    checks = list(_checks(config, planned, measurement, overlays, timebase, steps))
+    return Comparison(measurement, checks, _notes(measurement, overlays), list(_not_run(config)))
 
 
 def _named(
@@ -89,14 +94,16 @@ def _checks(
     measurement: Measurement,
     overlays: Sequence[Overlay],
     timebase: Timebase,
+    steps: Steps,
 ) -> Iterator[Check]:
     limits = config.limits
     yield from agreement.presence(planned, measurement.stations)
     matched = [
         (s, found) for s in planned for found in measurement.stations if found.name == s.name
     ]
+    stepped = {station.name: _steps(station.name, overlays, steps) for station, _ in matched}
     for station, found in matched:
-        yield from agreement.station_checks(station, found, overlays, limits)
+        yield from agreement.station_checks(station, found, overlays, stepped[station.name], limits)
 
     gris = {station.gri_us for station in planned}
     pairs = [p for p in measurement.pairs if {p.tracked_gri_us, p.interferer_gri_us} <= gris]
@@ -111,12 +118,24 @@ def _checks(
     if limited:
         yield from performance.total_check(limited, limits)
 
-    unbroken_s = max(part.duration_s for part in measurement.parts)
+    parts_s = [part.duration_s for part in measurement.parts]
     for station, found in matched:
         if limits.cover(station.name):
-            delay_ns = timebase.delay_uncertainty_ns or 0.0
-            yield from performance.lock_checks(found, limits, unbroken_s, delay_ns)
-            yield from performance.data_checks(station, found, limits, unbroken_s)
+            # The bias is tied to the plan at the start, and a step may have moved it since.
+            moves_us = accumulate(step.step_us for step in stepped[station.name])
+            moved_ns = 1e3 * max(map(abs, moves_us), default=0)
+            known_to_ns = math.hypot(timebase.delay_uncertainty_ns or 0, moved_ns)
+            yield from performance.lock_checks(found, limits, max(parts_s), known_to_ns)
+            yield from performance.data_checks(station, found, limits, parts_s)
+
+
+def _steps(name: str, overlays: Sequence[Overlay], steps: Steps) -> list[Step]:
+    return [
+        step
+        for number, overlay in enumerate(overlays)
+        if name in overlay.matches
+        for step in steps.of(overlay.matches[name].found, overlay.part, number)
+    ]
 
 
 def _notes(measurement: Measurement, overlays: Sequence[Overlay]) -> list[str]:
@@ -133,21 +152,43 @@ def _notes(measurement: Measurement, overlays: Sequence[Overlay]) -> list[str]:
             f"a cross-rate period (up to {longest_s:.4g} s). Measured and computed overlap are "
             "both for that span, and differ from the figure for a whole period."
         )
+    if (at_s := _common_upset_s(measurement.stations)) is not None:
+        notes.append(
+            f"Every station lost lock or slipped at about {at_s:.1f} s. That points to the bench "
+            "(a cable, a reference, lost samples) rather than to any one of them."
+        )
     return notes
 
 
-def _not_run(config: Config) -> list[NotRun]:
-    """The checks against the plan that the config turns off."""
+def _common_upset_s(stations: Sequence[StationResult]) -> float | None:
+    """The first time at which all stations, two or more, are upset within a second."""
+    first, *others = ([e.at_s for e in s.lock.events if e.kind != "relock"] for s in stations)
+    for at_s in first if others else ():
+        if all(any(abs(other_s - at_s) < 1 for other_s in own) for own in others):
+            return at_s
+    return None
+
+
+def _not_run(config: Config) -> Iterator[NotRun]:
+    """What a reader could take to have been checked: usual checks, and limits with no subject."""
     limits = config.limits
-    off = [
-        NotRun(name=name, reason=f"limits.{key} is empty")
-        for name, key in (
-            ("overlap as computed", "overlap_tolerance_percent"),
-            ("relative timing", "timing_tolerance_us"),
-            ("missing pulses", "max_missing_percent"),
-        )
-        if getattr(limits, key) is None
-    ]
+    for name, key in (
+        ("overlap as computed", "overlap_tolerance_percent"),
+        ("relative timing and time steps", "timing_tolerance_us"),
+        ("missing pulses", "max_missing_percent"),
+        ("lock fraction", "min_lock_fraction"),
+        ("losses of lock", "max_losses"),
+        ("cycle slips", "max_cycle_slips"),
+    ):
+        if getattr(limits, key) is None:
+            yield NotRun(name=name, reason=f"limits.{key} is empty")
     if config.analysis.search == "planned":
-        off.append(NotRun(name="unplanned chains", reason="analysis.search is `planned`"))
-    return off
+        yield NotRun(name="unplanned chains", reason="analysis.search is planned")
+    stations = config.scenario.build()
+    if len({station.gri_us for station in stations}) == 1:
+        yield NotRun(name="overlap, CRI and bunching", reason="the scenario has only one GRI")
+    if others := [station.name for station in stations if not limits.cover(station.name)]:
+        yield NotRun(name=f"lock of {listed(others)}", reason="not in limits.applies_to")
+    for section in ("accept", "sweep"):
+        if getattr(config, section) is not None:
+            yield NotRun(name=f"the {section} section", reason=f"it is for hil {section}")

@@ -19,6 +19,10 @@ def explained(check: Check, reason: str) -> Check:
     return check.model_copy(update={"reason": reason}) if check.outcome == "fail" else check
 
 
+def listed(items: Sequence[str]) -> str:
+    return ", ".join(items[:5]) + ", …" * (len(items) > 5)
+
+
 def rig_check(faults: Sequence[Fault]) -> Check:
     check = judge("rig faults", len(faults), 0, high=0, unit="")
     named = [f"{f.kind} at {f.at_s:.3f} s: {f.detail}" for f in faults[:_FAULTS_NAMED]]

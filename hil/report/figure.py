@@ -19,7 +19,7 @@ MUTED = "#66727f"
 RULE = "#dde2e8"
 OUTCOME_COLORS = {"pass": "#17754a", "fail": "#b3261e", "inconclusive": "#9a6400"}
 
-_STYLE: dict[Any, Any] = {
+STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLORS),
     "axes.edgecolor": MUTED,
     "axes.formatter.useoffset": False,
@@ -55,7 +55,7 @@ def embedded(draw: Callable[P, Figure]) -> Callable[P, str]:
     @wraps(draw)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> str:
         image = io.BytesIO()
-        with matplotlib.rc_context(_STYLE):
+        with matplotlib.rc_context(STYLE):
             draw(*args, **kwargs).savefig(image, format="svg", dpi=150, metadata={"Date": None})
         return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 

@@ -23,6 +23,11 @@ def junit(result: Result, name: str) -> str:
         errors=str(outcomes.count("inconclusive")),
         skipped=str(len(result.not_run)),
     )
+    origin, properties = result.provenance, ElementTree.SubElement(suite, "properties")
+    facts = {key: origin.get(key) for key in ("simulated", "version", "created", "seed")}
+    for key, value in {"verdict": result.verdict, **facts}.items():
+        if value is not None:
+            ElementTree.SubElement(properties, "property", name=key, value=str(value))
     for check in result.checks:
         case = ElementTree.SubElement(suite, "testcase", classname=f"hil.{name}", name=check.name)
         sentence = wording.sentence(check)

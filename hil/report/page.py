@@ -20,6 +20,7 @@ def _environment() -> Environment:
     environment.filters.update(
         number=wording.number,
         uncertainty=wording.uncertainty,
+        percent_in_lock=wording.percent_in_lock,
         measured=wording.measured,
         limits=wording.limits,
     )

@@ -12,12 +12,13 @@ from hil.analysis.measurement import Collision, Floats, Traces
 from hil.report.figure import COLORS, INK, MUTED, OUTCOME_COLORS, embedded, new_figure
 from hil.result import StationResult
 from hil.wording import label
+from waveforms.eurofix import FRAME_GROUPS
 from waveforms.pulse import envelope
 
 Colors = Mapping[int, str]
 
 MAX_PANELS = 12
-_FRAME_GROUPS = 30
+_LEGEND_CHARACTERS = 125  # across the page
 _TROUBLE = OUTCOME_COLORS["fail"]
 _DASHES = ("-", "--", ":", "-.")
 
@@ -31,7 +32,7 @@ def lost_frames_s(station: StationResult, duration_s: float) -> list[tuple[float
     """The stretches, a frame long or more, in which a Eurofix station delivered no frame."""
     if not station.data_channel:
         return []
-    frame_s = _FRAME_GROUPS * station.gri_us / 1e6
+    frame_s = FRAME_GROUPS * station.gri_us / 1e6
     starts_s = [frame.starts_s for frame in station.eurofix]
     gaps = zip([0.0, *(s + frame_s for s in starts_s)], [*starts_s, duration_s], strict=True)
     # The frames that the capture's ends cut are not lost.
@@ -59,7 +60,8 @@ def _legend(figure: Figure) -> None:
     if entries:
         names = sorted(entries)
         handles = [entries[name] for name in names]
-        figure.legend(handles, names, loc="outside upper right", ncols=min(len(names), 6))
+        columns = min(len(names), _LEGEND_CHARACTERS // (max(map(len, names)) + 8))
+        figure.legend(handles, names, loc="outside upper right", ncols=columns)
 
 
 def _mark_events(axes: Axes, stations: Sequence[StationResult]) -> None:
@@ -127,13 +129,11 @@ def overlap_over_time(
 def arrival_over_time(
     traces: Traces, stations: Sequence[StationResult], colors: Colors, duration_s: float
 ) -> Figure:
-    shown = list(zip(stations, traces.toa, strict=True))[:MAX_PANELS]
+    curves = zip(stations, traces.toa, strict=True)
+    shown = [(s, curve) for s, curve in curves if s.lock.time_to_lock_s is not None][:MAX_PANELS]
     figure, panels = _panels(len(shown), 0.95, duration_s)
     for axes, (station, (at_s, toa_ns)) in zip(panels, shown, strict=True):
         axes.plot(at_s, toa_ns, color=colors[station.gri_us], rasterized=len(at_s) > 2000)
-        if not np.isfinite(toa_ns).any():
-            axes.text(0.5, 0.5, "never locked", color=MUTED, ha="center", transform=axes.transAxes)
-            axes.set_yticks([])
         _mark_events(axes, [station])
         axes.set(title=label(station), ylabel="ns")
     _legend(figure)
@@ -157,7 +157,7 @@ def _styles(stations: Sequence[StationResult], colors: Colors) -> list[dict[str,
 @embedded
 def stability(stations: Sequence[StationResult], colors: Colors) -> Figure:
     figure = new_figure(3.1)
-    shown = stations[:MAX_PANELS]
+    shown = [station for station in stations if station.lock.stability][:MAX_PANELS]
     curves = (("tdev_ns", "TDEV, ns"), ("mtie_ns", "MTIE, ns"), ("adev", "ADEV"))
     for axes, (field, title) in zip(figure.subplots(1, 3), curves, strict=True):
         for station, style in zip(shown, _styles(shown, colors), strict=True):

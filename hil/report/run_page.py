@@ -9,7 +9,8 @@ import yaml
 
 from hil import wording
 from hil.analysis.measurement import Traces
-from hil.report import run_figures
+from hil.config import Config
+from hil.report import run_figures, run_setup
 from hil.report.page import render
 from hil.result import Check, Outcome, Result, verdict_of
 from hil.wording import label, number
@@ -28,15 +29,16 @@ class Family:
 
 def run_page(result: Result, traces: Traces, name: str) -> str:
     origin = result.provenance
-    config, settings = origin.get("config") or {}, origin["analysis"]
-    is_run = origin["command"] == "run"
+    settings, is_run = origin["analysis"], origin["command"] == "run"
+    config = origin["config"] if is_run else {}
     return render(
         "run.html",
         result=result,
         name=name,
         is_run=is_run,
         origin=origin,
-        config=config if is_run else {},
+        config=config,
+        setup=_setup(Config.model_validate(config)) if is_run else None,
         config_yaml=yaml.safe_dump(_without_blanks(config), sort_keys=False, allow_unicode=True),
         settings=settings,
         tally=wording.tally(result.checks),
@@ -57,6 +59,14 @@ def run_page(result: Result, traces: Traces, name: str) -> str:
     )
 
 
+def _setup(config: Config) -> dict[str, Any]:
+    bench = config.bench
+    return {
+        "stations": [(one, run_setup.features(one)) for one in config.scenario.build()],
+        "channel": "; ".join(run_setup.channel(bench.channel)) if bench.simulated else None,
+    }
+
+
 def _figures(result: Result, traces: Traces, width_us: float) -> dict[str, str]:
     stations, capture = result.stations, result.provenance["capture"]
     colors, unit = run_figures.chain_colors(stations), capture["unit"]
@@ -66,7 +76,7 @@ def _figures(result: Result, traces: Traces, width_us: float) -> dict[str, str]:
         figures["collision"] = run_figures.collision(traces.collision, colors, width_us, unit)
     if traces.overlap:
         figures["overlap"] = run_figures.overlap_over_time(traces, stations, colors, duration_s)
-    if stations:
+    if any(station.lock.time_to_lock_s is not None for station in stations):
         figures["arrival"] = run_figures.arrival_over_time(traces, stations, colors, duration_s)
     if any(station.lock.stability for station in stations):
         figures["stability"] = run_figures.stability(stations, colors)
@@ -110,14 +120,14 @@ def _tiles(result: Result) -> list[tuple[str, str, str]]:
         apart = max(abs(pair.measured_percent - pair.computed_percent) for pair in pairs)
         tiles += [
             ("Total CRI", f"{measured:.2f} %", f"computed: {computed:.2f} %"),
-            ("Off theory by", f"{apart:.3f}", "points, at most"),
+            ("Off theory by", f"≤ {wording.uncertainty(apart, 3)}", "points, on any pair"),
         ]
     if stations:
         losses = sum(station.lock.losses for station in stations)
         slips = sum(station.lock.cycle_slips for station in stations)
         least = min(station.lock.fraction for station in stations)
-        percent = math.floor(1000 * least) / 10  # so that 100 means all of the time
-        tiles.append(("Least time in lock", f"{percent:g} %", f"losses {losses}, slips {slips}"))
+        percent = wording.percent_in_lock(least, 1)
+        tiles.append(("Least time in lock", f"{percent} %", f"losses {losses}, slips {slips}"))
     if channels := [station.data_channel for station in stations if station.data_channel]:
         delivered = sum(channel.delivered_bps for channel in channels) / len(channels)
         nominal = sum(channel.nominal_bps for channel in channels) / len(channels)
@@ -148,10 +158,10 @@ def _findings(result: Result) -> list[str]:
                     "loop averages scattered hits away and a frame's code corrects them, but "
                     "neither can bridge a long run, so the average flatters this pair."
                 )
+    if never := [label(s) for s in result.stations if s.lock.time_to_lock_s is None]:
+        findings.append(f"Never locked: {', '.join(never)}.")
     for station in result.stations:
         lock, data, troubles = station.lock, station.data_channel, []
-        if lock.time_to_lock_s is None:
-            troubles.append("never locked")
         if lock.losses or lock.cycle_slips:
             troubles.append(f"losses of lock: {lock.losses}; cycle slips: {lock.cycle_slips}")
         if data and data.frame_error_rate:
