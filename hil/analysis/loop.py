@@ -8,6 +8,8 @@ says which cycle that is. Acquisition hands over the coarse time, the rate and t
 import cmath
 import math
 from array import array
+from collections import deque
+from statistics import median
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from waveforms.pulse import CYCLE_US
 LOCK_ABOVE, UNLOCK_BELOW = 0.55, 0.3
 DETECTOR_S = 0.3  # longer where noise needs it
 _DETECTOR_STD = 0.11
+_ENVELOPE_S = 1.0  # or longer; a few groups that are badly hit must not move the cycle
 _ENVELOPE_STD_US = 0.7
 _IDENTIFIED_STD_US = 2.0
 _GATE_US = 35.0  # a larger step takes the pulse's leading edge away from the tracking point
@@ -40,6 +43,8 @@ class Loop:
         self._detector = 0j
         self._steps = self._locked_steps = 0
         self._ecd_us = self._ecd_std_us = self._envelope_us = self._wander_us = 0.0
+        self._since_calm: deque[float] = deque(maxlen=1000)
+        self._calm_s = 0.0
         self.locked = self.identified = False
         self.first_lock_s: float | None = None
         self.events: list[LockEvent] = []
@@ -55,7 +60,9 @@ class Loop:
         patience = r.carrier_variance / (4 * _DETECTOR_STD**2)
         # Interference scatters the envelope too, and a receiver would average it for longer.
         variance = np.maximum(r.late_variance, np.sum(np.diff(r.late_us) ** 2) / (2 * len(due_us)))
-        envelope_steps = np.maximum(least, variance / (2 * _ENVELOPE_STD_US**2))
+        envelope_steps = np.maximum(
+            _ENVELOPE_S * 1e6 / self._gri_us, variance / (2 * _ENVELOPE_STD_US**2)
+        )
         columns = (r.due_us, due_us, r.due_std_us, carrier_us, r.slide, r.weight, r.carrier)
         rows = zip(
             *(c.tolist() for c in (*columns, r.late_us, patience, envelope_steps)), strict=True
@@ -123,17 +130,23 @@ class Loop:
     def _hold_cycle(
         self, off_us: float, gain: float, std_us: float, slide: float, at_s: float
     ) -> None:
-        self._envelope_us += gain * (off_us - self._envelope_us)
+        most_us = max(1.2 * CYCLE_US, 3 * _ENVELOPE_STD_US * math.sqrt(2 / max(gain, 1e-9)))
+        self._envelope_us += gain * (min(max(off_us, -most_us), most_us) - self._envelope_us)
+        if abs(self._envelope_us) < 0.1 * CYCLE_US or not self._since_calm:
+            self._since_calm.clear()
+            self._calm_s = at_s
+        self._since_calm.append(off_us)
         if slide:  # known only roughly, so the envelope's place must be allowed to creep
             self._ecd_us += 0.02 * gain * self._envelope_us
         doubt_us = math.hypot(_ENVELOPE_STD_US, std_us, self._ecd_std_us)
         if abs(self._envelope_us) > max(CYCLE_US / 2 + 1.5 * doubt_us, 4.5 * doubt_us):
-            # In a step of several cycles the average lags; a steady envelope tells the whole step.
-            steady = gain * DETECTOR_S * 1e6 / self._gri_us > 0.5 and abs(off_us) > CYCLE_US
-            self._slip(round((off_us if steady else self._envelope_us) / CYCLE_US), at_s)
+            # The average lags: the step came when it began to move, and may be several cycles.
+            step_us = max(median(self._since_calm), self._envelope_us, key=abs)
+            self._slip(round(step_us / CYCLE_US), self._calm_s)
 
     def _slip(self, cycles: int, at_s: float) -> None:
         self._time_us += cycles * CYCLE_US
         self._envelope_us = 0.0
+        self._since_calm.clear()
         if self.first_lock_s is not None:
             self.events.append(LockEvent(kind="cycle_slip", at_s=at_s, cycles=cycles))

@@ -176,7 +176,9 @@ def computed_overlap(
     """
     tally, percent = Tally(), 0.0
     last_us = max(span_us, duration_us)
-    for start_us, end_us in pairwise(sorted({*np.arange(0, last_us, _STRIDE_US), span_us, last_us})):
+    for start_us, end_us in pairwise(
+        sorted({*np.arange(0, last_us, _STRIDE_US), span_us, last_us})
+    ):
         sent = list(windows(start_us - _GROUP_US, end_us + _GROUP_US))
         tracked, interferer = (
             Chain([Train(*row[1:]) for row in sent if row[0] == gri_us], width_us)

@@ -72,6 +72,12 @@ class Pulses:
         return self.presence > 0.5
 
     @property
+    def on_air(self) -> Array:
+        """Groups with most of their pulses, or one that no other station could account for."""
+        own = self.present & ~self.crowded & ~self.moved
+        return np.asarray(own.any(axis=1) | (self.present.sum(axis=1) > 4))
+
+    @property
     def doubtful(self) -> Array:
         return np.asarray(self.searched & (~self.present | (self.misfit > _SUSPECT)))
 

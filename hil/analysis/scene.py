@@ -94,10 +94,12 @@ class Scene:
         )
 
     def _refit(self, x: Array, left: Array, stretch: Stretch, noise: float, kind: Pass) -> Array:
-        shared = self._conditions(stretch, noise)
         among = kind == "among"
         self._entries.sort(key=lambda entry: -entry.track.level)
         left = (x if among else left).copy()
+        if kind == "final" and self._pulse is None:
+            self._choose_filter(left, stretch, noise)
+        shared = self._conditions(stretch, noise)
         sightings: list[Sighting] = []
         rivals = [entry.track for entry in self._entries]
         for entry in self._entries:
@@ -107,18 +109,25 @@ class Scene:
                 sighting = _follow_alone(entry.pulses, left, stretch, shared)
             if not sightings:  # the strongest station speaks for the receiver
                 shared = replace(shared, slide=sighting.track.slide)
-                if self._pulse is None and kind == "final" and sighting.profile is not None:
-                    choices = shape.receiver_pulses(stretch.cutoff_hz, self._bandwidth_hz)
-                    self._pulse = shape.choose_pulse(
-                        sighting.profile, choices, sighting.profile_noise
-                    )
-                    shared = replace(shared, pulse=self._pulse)
             entry.track, entry.sighting = sighting.track, sighting
             sightings.append(sighting)
         fitted, left = fit(x, stretch, sightings, noise, rough=kind != "final")
         for entry, pulses in zip(self._entries, fitted, strict=True):
             entry.pulses = pulses
         return left
+
+    def _choose_filter(self, left: Array, stretch: Stretch, noise: float) -> None:
+        """By the strongest station. Paths counted without the filter may have stood in for it."""
+        fitted = [entry.pulses for entry in self._entries if entry.pulses]
+        if not fitted:
+            return
+        best = _follow_alone(fitted[0], left, stretch, self._conditions(stretch, noise))
+        if best.profile is not None:
+            choices = shape.receiver_pulses(stretch.cutoff_hz, self._bandwidth_hz)
+            self._pulse = shape.choose_pulse(best.profile, choices, best.profile_noise)
+            for pulses in fitted:
+                track = replace(pulses.sighting.track, paths=1)
+                pulses.sighting = replace(pulses.sighting, track=track)
 
     def _discover(
         self, stretch: Stretch, x: Array, left: Array, noise: float, thorough: bool
@@ -148,7 +157,7 @@ class Scene:
     def _stations(self) -> dict[int, list[Pulses]]:
         """Number the new tracks. Each is an echo, a known station after a step, or a new one."""
         fitted = [(entry, entry.pulses) for entry in self._entries if entry.pulses]
-        fitted.sort(key=lambda item: (item[0].is_new, _active_us(item[1].sighting)[0]))
+        fitted.sort(key=lambda item: (item[0].is_new, _first_us(item[1].sighting)))
         sightings = [pulses.sighting for _, pulses in fitted]
         stations: dict[int, list[Pulses]] = {}
         latest: dict[int, _Entry] = {}
@@ -185,7 +194,7 @@ def _follow_alone(pulses: Pulses, left: Array, stretch: Stretch, shared: Conditi
     if pulses.decidable and sure.any():  # half a pulse is one that is somewhere else
         sure &= np.abs(pulses.alone) > 0.6 * np.median(np.abs(pulses.alone[sure]))
     # Where it seemed silent for long, all slots are looked at: it may have moved.
-    silent = np.convolve(pulses.present.any(axis=1), np.ones(5))[2:-2] == 0
+    silent = np.convolve(pulses.on_air, np.ones(5))[2:-2] == 0
     use = (sure & pulses.regular | silent[:, None])[:, :8]
 
     def usable(_: Track, group: Array) -> Array:
@@ -222,9 +231,8 @@ def _remove_tones(
     return left + modelled, left
 
 
-def _active_us(sighting: Sighting) -> tuple[float, float]:
-    times_us = sighting.start_us[sighting.active]
-    return (times_us[0], times_us[-1]) if len(times_us) else (-np.inf, -np.inf)
+def _first_us(sighting: Sighting) -> float:
+    return float(sighting.start_us[sighting.active.argmax()]) if sighting.active.any() else -np.inf
 
 
 def _offset_us(new: Sighting, old: Sighting) -> float:
@@ -272,5 +280,6 @@ def _continues(new: Sighting, old: Sighting) -> bool:
     return (
         (new.track.gri_us, new.track.code) == (old.track.gri_us, old.track.code)
         and 0.5 < new.track.level / old.track.level < 2
-        and _active_us(old)[1] < _active_us(new)[0] + 4 * new.track.gri_us
+        and np.count_nonzero(old.active & (old.start_us > _first_us(new)))
+        < 4 + 0.2 * min(new.active.sum(), old.active.sum())
     )

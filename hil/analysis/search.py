@@ -186,15 +186,15 @@ def search(
     for track, needed in found:
         if stations and track.level < 0.1 * stations[0].level:
             continue
-        if any(track.is_beside(other) for other in stations):
-            continue  # a code sidelobe, or a sky wave: the next search will tell
         group, at = _pulse_places(track, stretch.start_us, len(m))
         wipe = PHASE_CODES[track.code][group % 2, :8] * np.exp(-1j * track.turn * at * STEP_US)
         u = m.take(at, mode="clip") * ((at >= 0) & (at < len(m))) * wipe
         # Those accepted are subtracted, and a ghost of theirs goes with them.
         mean = u.sum() / max(np.count_nonzero(u), 1)
         if abs(mean) > 0.5 * track.level and is_station(u, group, needed):
-            stations.append(track)
+            # One beside another may be a sidelobe, a sky wave or a step: the next search will tell.
+            if not any(track.is_beside(other) for other in stations):
+                stations.append(track)
             around = at[..., None] + np.arange(-6, 7)
             inside = (around >= 0) & (around < len(m))
             profile = (m.take(around, mode="clip") * inside * wipe[..., None]).sum(axis=(0, 1))

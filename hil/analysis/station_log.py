@@ -121,7 +121,7 @@ class StationLog:
             toa_bias_ns=1e3 * loop.error_sum_us / locked.sum() if locked.any() else None,
             time_constant_s=self._settings.time_constant_s,
             cycle_identified=loop.identified,
-            events=loop.events,
+            events=sorted(loop.events, key=lambda event: event.at_s),
             stability=stability(toa_ns, self.gri_us * 1e-6),
         )
 

@@ -77,10 +77,9 @@ def find_likely(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
     left, wanted = left.copy(), []
     for pulses in strong:
         doubtful, clear = pulses.doubtful, pulses.searched & ~pulses.crowded
-        erratic = (doubtful & clear).sum(axis=0) > 0.02 * clear.sum(axis=0) + 1
-        pulses.add_to(
-            left, stretch, (pulses.amplitude - 1) * (doubtful & ~erratic & _in_use(pulses))
-        )
+        erratic = (doubtful & clear).sum(axis=0) > 0.08 * clear.sum(axis=0) + 1
+        reliable = ~erratic & _in_use(pulses) & pulses.on_air[:, None]
+        pulses.add_to(left, stretch, (pulses.amplitude - 1) * (doubtful & reliable))
         wanted.append(doubtful & erratic)
     found = []
     for pulses, slots in zip(strong, wanted, strict=True):

@@ -195,7 +195,12 @@ def _retime(track: Track, turn: float, drift: float, std: float, shared: Conditi
 
 
 def follow(
-    track: Track, x: Array, stretch: Stretch, shared: Conditions, usable: Usable, learn: bool = False
+    track: Track,
+    x: Array,
+    stretch: Stretch,
+    shared: Conditions,
+    usable: Usable,
+    learn: bool = False,
 ) -> Sighting:
     """Measure a track in x: by its `usable` pulses, or by all where too few are.
 

@@ -7,6 +7,7 @@ import numpy as np
 from drivers.base import Block, StreamInfo
 from hil.analysis.measurement import Settings
 from hil.analysis.pipeline import analyze
+from waveforms import eurofix
 
 CODES = {"master": ("++--+-+-+", "+--+++++-"), "secondary": ("+++++--+", "+-+-++--")}
 SLOTS_US = np.array([0, 1000, 2000, 3000, 4000, 5000, 6000, 7000, 9000])
@@ -27,6 +28,25 @@ def station(gri_us, delay_us=0.0, code="master", level_db=0.0, pulses=None, unti
     group = np.arange(-2 - 2 * (delay_us // (2 * gri_us)), until_s * 1e6 // gri_us + 2).astype(int)
     start_us = delay_us + group[:, None] * float(gri_us) + SLOTS_US[: signs.shape[1]]
     return Sent(gri_us, start_us, signs[group % 2] * 10 ** (level_db / 20))
+
+
+def with_eurofix(sent, words):
+    """Sends these words in turn, from its third group on."""
+    symbols = np.concatenate([eurofix.encode(word) for word in words])
+    sent.start_us[:, 2:8] += eurofix.PATTERNS[
+        symbols[np.arange(-2, len(sent.start_us) - 2) % len(symbols)]
+    ]
+    return sent
+
+
+def with_data_pulse(sent, seed=0):
+    symbol = np.random.default_rng(seed).integers(32, size=len(sent.start_us))
+    start_us = sent.start_us[:, 0] + 8000 + 1.25 * (symbol % 8) + 50.625 * (symbol // 8)
+    return Sent(
+        sent.gri_us,
+        np.column_stack([sent.start_us, start_us]),
+        np.column_stack([sent.amplitude, sent.amplitude[:, 7]]),
+    )
 
 
 @dataclass
