@@ -3,13 +3,16 @@
 A task that raises, or that takes its process down, gives a `Failure`; the others go on.
 """
 
+import logging
 import multiprocessing
 import os
+import re
 import signal
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib.util import find_spec
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -102,21 +105,29 @@ def _serve(pipe: Any) -> None:
             pipe.send(attempt(*pipe.recv()))
 
 
+def check_cluster(address: str) -> None:
+    if not find_spec("distributed"):
+        raise InputError("--scheduler needs Dask: pip install 'eloran-hil[cluster]'")
+    parts = re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})", address)
+    if not parts or int(parts["port"]) > 65535:
+        raise InputError(f"--scheduler {address!r}: write it as tcp://HOST:PORT")
+
+
 def on_cluster(
     work: Work, tasks: Sequence[str], address: str, warn: Callable[[str], None]
 ) -> Answers:
     """Dask reruns the tasks of a lost worker. Tasks and answers travel as text, not as files."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'eloran-hil[cluster]'") from None
+    import distributed
+
     dask: Any = distributed
+    # It logs a traceback for a lost scheduler, which is reported below in a line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    if address.startswith("tls:") and not dask.Security().tls_client_cert:
+        raise InputError(
+            f"{address} needs a certificate: set distributed.comm.tls in Dask's config"
+        )
     try:
-        if not address.strip():
-            raise ValueError  # Dask would start a cluster of its own
         client = dask.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-    except (ValueError, TypeError):
-        raise InputError(f"--scheduler {address!r}: write it as tcp://HOST:PORT") from None
     except OSError:
         raise InstrumentError(
             f"no Dask scheduler answers at {address}: start one with `dask scheduler`, "

@@ -52,9 +52,9 @@ def _named_sets(given: Any) -> Any:
     """Sets given as a list are named by their GRIs."""
     if not isinstance(given, list):
         return given
-    sets = given if any(isinstance(one, list) for one in given) else [given]
+    sets = given if any(isinstance(one, list | Mapping) for one in given) else [given]
     if not all(isinstance(one, list) for one in sets):
-        raise ValueError("give each set as a list, such as [[46400, 66250], [60000, 60010]]")
+        raise ValueError("write [[46400, 66250], [60000, 60010]], or {one: [46400, 66250], …}")
     names = _distinct(["/".join(str(gri)[:12] for gri in one[:12]) for one in sets])
     return dict(zip(names, sets, strict=True))
 

@@ -28,6 +28,7 @@ def choose_executor(
             warn("a real bench runs one point at a time, so --jobs has no effect")
         return partial(executors.in_turn, run_task)
     if scheduler is not None:
+        executors.check_cluster(scheduler)
         if jobs:
             warn("the cluster's workers set the pace, so --jobs has no effect")
         return partial(executors.on_cluster, run_task, address=scheduler, warn=warn)
@@ -45,7 +46,7 @@ class Campaign:
         self._tasks = [task_of(point.config) for point in points]
         self.rows = [pending_row(point) for point in points]
         for index, task in enumerate(self._tasks):
-            if result := self._store.load(task):
+            if (result := self._store.load(task)) is not None:
                 self._take(index, result)
 
     def run(self, execute: Executor, progress: Callable[[int], None]) -> None:

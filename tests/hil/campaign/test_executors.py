@@ -33,5 +33,13 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(InstrumentError, match="no Dask scheduler answers"):
             list(executors.on_cluster(chore, ["a"], address, print))
+        with pytest.raises(InputError, match="needs a certificate"):
+            list(executors.on_cluster(chore, ["a"], address.replace("tcp", "tls"), print))
+
+
+@pytest.mark.parametrize("address", ["", "localhost", "http://127.0.0.1:8787", "127.0.0.1:99999"])
+def test_what_is_no_scheduler_address(address):
+    pytest.importorskip("distributed")
+    executors.check_cluster("[::1]:8786")
     with pytest.raises(InputError, match="tcp://HOST:PORT"):
-        list(executors.on_cluster(chore, ["a"], " ", print))
+        executors.check_cluster(address)

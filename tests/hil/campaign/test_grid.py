@@ -19,7 +19,7 @@ def grid(sweep, **sections):
 def test_the_bundled_campaign():
     points = points_of(load_config("sweep"), "sweep")
     assert len({point.config.model_dump_json() for point in points}) == len(points) == 48
-    assert [station.gri_us for station in points[-1].stations] == [66250, 81250, 92500, 60000]
+    assert [station.gri_us for station in points[-1].stations] == [60010, 60000]
 
 
 def test_a_point_sets_levels_delays_and_noise_about_the_tracked_station():
@@ -104,3 +104,9 @@ def test_all_stations_count_towards_the_limit():
 def test_sir_needs_an_interferer():
     with pytest.raises(InputError, match="second GRI"):
         grid({"sir_db": 0}, scenario={"chains": ["korea"]})
+
+
+def test_the_published_campaign_tracks_every_station_of_each_set():
+    points = points_of(load_config("sweep-paper"), "sweep-paper")
+    tracked = {point.station.gri_us for point in points if point.gri_set == "optimum"}
+    assert tracked == {66250, 81250, 92500, 60000}

@@ -1,0 +1,28 @@
+# The campaign in docs/campaigns.md. Run it with `hil sweep sweep-paper`.
+format: 1
+description: >-
+  The paper's recommended GRIs against its runner-up and the exact optima, each beside BPL.
+  Each station in turn is received under the other three.
+
+scenario:
+  duration_s: 20
+  stations:  # a GRI set takes the place of the first three GRIs
+    - {gri_us: 46400, eurofix: true}
+    - {gri_us: 66250, eurofix: true}
+    - {gri_us: 81250, eurofix: true}
+    - {gri_us: 60000, eurofix: true, name: BPL}
+
+bench:
+  transmitter: {kind: sim, rate_hz: 200000}
+  receiver: {kind: sim, rate_hz: 200000}
+
+sweep:
+  gri_sets:
+    recommended: [46400, 66250, 81250]
+    runner-up: [51200, 76250, 81250]
+    optimum: [66250, 81250, 92500]  # hil select --toci-max 58, the recommended set's limit
+    free optimum: [90880, 95210, 99990]  # hil select, with no limit on TOCI
+  tracked: all
+  offsets_us: [0, 152.5, 426.25, 1318.75]  # 0°, 90°, 225° and 315° of the carrier
+  sir_db: {start: -6, stop: -21, step: 3}
+  snr_db: 20
