@@ -69,6 +69,11 @@ def unfit(recording: Recording, rate_hz: float | None, center_hz: float) -> str 
             f"a sample rate of {rate_hz:g} Hz is outside the limits, {MIN_RATE_HZ:g} to "
             f"{MAX_RATE_HZ:g}; check the unit of time, or give the rate in hertz with --rate"
         )
+    if recording.samples < rate_hz / CARRIER_HZ:
+        return (
+            f"at a sample rate of {rate_hz:g} Hz it lasts {recording.samples / rate_hz:.3g} s, "
+            "less than one carrier cycle; capture for longer, or give the true rate with --rate"
+        )
     if abs(CARRIER_HZ - center_hz) < rate_hz / 2:
         return None
     if recording.is_complex:

@@ -45,8 +45,10 @@ def read(stored: Stored, options: Options) -> Recording:
             for lines in blocks:
                 filler.add(rows.parse(lines, line_count))
                 line_count += len(lines)
-    _check_end(stored, layout, header, lines, filler.seen)
+    notes = _check_end(stored, layout, header, lines, filler.seen)
     start, end = filler.start, filler.end
+    if end - start <= SCREEN_SAMPLES:
+        notes.append("so few rows may be the screen and not the memory, at a false rate")
     channels = header.channels(signals)
     names = [channel.name.lower() for channel in channels]
     wants_iq = names in _IQ_TITLES or (len(names) == 2 and bool(options.center_hz))
@@ -59,6 +61,7 @@ def read(stored: Stored, options: Options) -> Recording:
         (replace(channels[0], name="I/Q"),) if is_iq else channels,
         is_iq,
         lambda: (block[:, signals].reshape(shape) for block in rows.read(start, end)),
+        notes=tuple(notes),
         refusal=_refusal(header),
         details={
             "instrument": header.text("model"),
@@ -68,11 +71,6 @@ def read(stored: Stored, options: Options) -> Recording:
     )
     if not recording.samples:
         return recording
-    if recording.samples <= SCREEN_SAMPLES:
-        note = (
-            "so few rows may be the screen and not the memory, at a rate that is not the true one"
-        )
-        recording = replace(recording, notes=(note,))
     if clock is None:
         return replace(recording, rate_hz=_stated_rate(header), start_s=header.number("start"))
     is_index = header.is_index(clock) or (not header.is_time(clock) and _counts(first[:, clock]))
@@ -126,7 +124,10 @@ def _counts(values: NDArray[np.float64]) -> bool:
     return bool(whole and np.median(np.diff(values)) == 1)
 
 
-def _check_end(stored: Stored, layout: Layout, header: Header, lines: list[str], rows: int) -> None:
+def _check_end(
+    stored: Stored, layout: Layout, header: Header, lines: list[str], rows: int
+) -> list[str]:
+    """Refuse a table that was surely cut short; return a note if it may have been."""
     with stored.open() as file:
         file.seek(max(stored.size - 2, 0))
         has_line_end = bool(set(file.read()) & set(b"\r\n"))
@@ -143,6 +144,7 @@ def _check_end(stored: Stored, layout: Layout, header: Header, lines: list[str],
             f"its header states {stated} rows and it has {rows}",
             "save it again (a spreadsheet cuts long files), or correct the count in the header",
         )
+    return [] if has_line_end or stated else ["its last line has no end: it may be truncated"]
 
 
 def _refusal(header: Header) -> str | None:

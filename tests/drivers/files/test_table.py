@@ -208,6 +208,12 @@ def test_values_on_no_grid_have_no_step(tmp_path):
     assert open_capture(save(tmp_path, text)).info.step is None
 
 
+def test_a_cut_that_cannot_be_proved_is_noted(tmp_path):
+    text = "time,a\n" + rows("{t},{a:.5f}")
+    for cut, noted in ((text, False), (text[:-3], True)):
+        assert ("truncated" in str(open_capture(save(tmp_path, cut)).notes)) == noted
+
+
 def with_line(number, line):
     lines = CLEAN.splitlines()
     return "\n".join([*lines[: number - 1], line, *lines[number:]])
@@ -237,6 +243,7 @@ def with_line(number, line):
         (rows(times=np.arange(COUNT) ** 1.2 * 1e-6), "not evenly spaced"),
         ("time,a,b\n" + rows(times=TIMES[::-1]), "do not increase"),
         ("time,a\n" + rows("{us},{a}"), "check the unit of time"),
+        (rows(times=TIMES / 10), "less than one carrier cycle"),
         (rows(times=TIMES * 10), "cannot hold 100 kHz"),
         ("IQ_span,1e6\nTIME,REF6\n" + rows(ONE), "I/Q data"),
         ("Point Format,ENV\nTIME,CH1\n" + rows(ONE), "minima and maxima"),

@@ -20,9 +20,8 @@ def test_every_value_of_the_real_exports(shared):
         expected = dict(entry["expected"])
         if expected.pop("should_be_refused", None):
             assert "I/Q" in found["notes"][-1]
-        assert found["measurable"] == (
-            "mso64_iq" not in entry["file"] and "sigmf" not in entry["file"]
-        )
+        # The others are I/Q, have no rate, or last under a microsecond.
+        assert found["measurable"] == entry["file"].startswith(("rigol_ds4", "rigol_dho", "keys"))
         assert found["channels"] == [str(name) for name in expected.pop("channels")]
         assert found.get("header_lines") == entry.get("header_lines")
         for key, value in expected.items():
