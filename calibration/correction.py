@@ -11,7 +11,7 @@ import numpy as np
 
 from calibration.comb import PERIOD_S
 from calibration.identity import check_age, check_bench, check_form, check_origin
-from calibration.inverse import MAX_BOOST_DB, inverse, uncertainty
+from calibration.inverse import MAX_BOOST_DB, inverse, restored_hz, uncertainty
 from calibration.record import Calibration, load
 from drivers.base import Block, Fault, Samples, Source, StreamInfo
 from drivers.bench import Bench
@@ -29,6 +29,7 @@ class Correction:
         """`receive_only`: the transmitter that sounded the bench is no longer in the path."""
         self.calibration, self.name = calibration, name
         self.uncertainty = uncertainty(calibration)
+        self.bandwidth_hz = restored_hz(calibration)
         self.warnings = check_age(calibration, name)
         self.delay_us = calibration.delay_us.value if calibration.delay_us else 0.0
         self.gain = 10 ** (calibration.gain_db.value / 20)
@@ -122,10 +123,12 @@ class _Corrected:
     def info(self) -> StreamInfo:
         """Filtered samples no longer rest on the rails, so clipping is reported as a fault."""
         info = self._source.info
-        bandwidth_hz, flat_hz = info.bandwidth_hz, FLAT_SHARE * info.rate_hz
+        width_hz = min(info.bandwidth_hz or math.inf, self._correction.bandwidth_hz)
+        flat_hz = FLAT_SHARE * info.rate_hz
         if info.is_complex or flat_hz < 2 * CARRIER_HZ:
             flat_hz -= 0 if info.is_complex else CARRIER_HZ
-            bandwidth_hz = min(bandwidth_hz or math.inf, 2 * flat_hz)
+            width_hz = min(width_hz, 2 * flat_hz)
+        bandwidth_hz = width_hz if math.isfinite(width_hz) else None
         step = info.step and info.step / self._correction.gain
         unit = self._correction.unit
         return replace(info, unit=unit, full_scale=None, step=step, bandwidth_hz=bandwidth_hz)

@@ -48,6 +48,15 @@ def inverse(
     return np.asarray(np.exp(boost_db * _NEPER_PER_DB - 1j * np.radians(phase_deg)))
 
 
+def restored_hz(calibration: Calibration) -> float:
+    """The width about the carrier that the correction brings within 3 dB; infinite if all of it."""
+    hz = np.linspace(0, 2 * CARRIER_HZ, 401)
+    at_hz = _column(calibration, "frequency_hz")
+    left_db = np.interp(hz, at_hz, _column(calibration, "amplitude_db"))
+    left_db += np.log(np.abs(inverse(calibration, hz))) / _NEPER_PER_DB
+    return 2 * float(np.abs(hz - CARRIER_HZ)[left_db < -3].min(initial=np.inf))
+
+
 def uncertainty(calibration: Calibration) -> Uncertainty:
     """The tones' independent errors, weighted by the pulse's spectrum, and what is left over."""
     hz, amplitude_db = _column(calibration, "frequency_hz"), _column(calibration, "amplitude_db")

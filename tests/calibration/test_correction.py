@@ -79,6 +79,13 @@ def test_the_stated_shape_uncertainty_covers_the_error(band):
     assert 0.2 < error / correction.uncertainty.shape < 1.2
 
 
+def test_what_a_filter_took_for_good_narrows_the_stated_bandwidth(plain):
+    filtered = Correction(calibrated(bench_of(band_pass={}), 0.5))
+    # The filter is 23 dB down at 57.5 kHz, and the boost ends at 20 dB.
+    assert filtered.apply(source_of([])).info.bandwidth_hz == pytest.approx(85e3, abs=2e3)
+    assert Correction(plain).apply(source_of([])).info.bandwidth_hz > 200e3
+
+
 def test_low_noise_keeps_most_of_the_shape_and_little_of_the_added_noise():
     correction = Correction(calibrated(bench_of(band_pass={}, clock_ppm=0, gain_db=0), 0.5))
     quiet = bench_of(band_pass={}, clock_ppm=0, gain_db=0, snr_db=None)
