@@ -1,5 +1,5 @@
 # Template: an N2xx or X3x0 with an LFRX captures a station, starting on a PPS edge.
-# Copy it, fill in the address, and run `hil doctor` on the copy. See docs/hardware.md.
+# Fill in the address, then run `hil doctor` on this file. See docs/hardware.md.
 format: 1
 transmitter: none
 receiver:

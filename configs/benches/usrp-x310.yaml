@@ -1,5 +1,5 @@
 # Template: one X300 or X310 with an LFTX and an LFRX, looped back through an attenuator.
-# Copy it, fill in the address, and run `hil doctor` on the copy. See docs/hardware.md.
+# Fill in the address, then run `hil doctor` on this file. See docs/hardware.md.
 format: 1
 transmitter:
   kind: usrp

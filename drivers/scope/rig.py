@@ -21,7 +21,6 @@ def open_scope(
     *,
     transmitting: bool = True,
     stop: Event | None = None,
-    progress: object = None,
 ) -> Iterator[ScopeReceiver]:
     """With `simulate`, the address is not used: the scope is a server on loopback."""
     with ExitStack() as stack:

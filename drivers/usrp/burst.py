@@ -20,6 +20,7 @@ QUEUE_CHUNKS = 64
 WAIT_S = 0.05  # no call blocks for longer, so that a stop is prompt
 STALL_S = 2.0
 END_WAIT_S = 2.0
+THREAD_WAIT_S = 10.0
 BUFFER_S = 0.7  # what a radio may hold unplayed: 1 MiB at the lowest rate
 MESSAGE_QUEUE = 1000  # UHD's
 MAX_FAULTS = 1000
@@ -53,7 +54,7 @@ class Burst:
         self._stopping = threading.Event()
         self._lock = threading.RLock()
         self._sent = 0
-        self._acknowledged = False
+        self._acknowledged = self._aborted = False
         self._faults: list[Fault] = []
         self._spoiled: list[tuple[float, float]] = []
 
@@ -61,12 +62,12 @@ class Burst:
         self._queue.put(first)
         self._sender.start()
         threading.Thread(target=self._fill, args=(rest,), name="usrp-fill", daemon=True).start()
-        self._under_way.wait(END_WAIT_S)
+        self._under_way.wait(THREAD_WAIT_S)
 
     def stop(self) -> None:
         self._stopping.set()
         if self._sender.is_alive():
-            self._sender.join(3 * END_WAIT_S)
+            self._sender.join(THREAD_WAIT_S)
 
     @property
     def playing(self) -> bool:
@@ -87,7 +88,8 @@ class Burst:
                 self._offer(chunk)
             self._offer(None)
         except Exception as error:  # in the caller's generator, so it could be anything
-            self._abort(one_line(error))
+            if not self._stopping.is_set():
+                self._abort(one_line(error))
 
     def _offer(self, chunk: Samples | None) -> None:
         while not self._stopping.is_set():
@@ -108,8 +110,10 @@ class Burst:
             self._abort(one_line(error))
         finally:
             self._under_way.set()
-            with suppress(*UHD_ERRORS):
+            try:
                 self._end()
+            except UHD_ERRORS as error:  # it may have fallen silent well before
+                self._abort(one_line(error))
 
     def _send(self, chunk: Samples) -> None:
         """A send that times out returns a short count: go on from there."""
@@ -145,10 +149,11 @@ class Burst:
         while not self._streamer.send(zero, self._metadata(last=True), WAIT_S):
             self._radio.now_ns()  # raises if the radio has gone
             if time.monotonic() > deadline:
-                return
+                raise TimeoutError("the radio takes no more samples")
         self._drain()
         while not self._acknowledged and time.monotonic() < deadline:
             time.sleep(WAIT_S / 5)
+            self._radio.now_ns()
             self._drain()
 
     def _now_s(self) -> float:
@@ -193,7 +198,8 @@ class Burst:
 
     def _abort(self, reason: str) -> None:
         with self._lock:
-            if not self._stopping.is_set():
+            if not self._aborted:
+                self._aborted = True
                 at_s = self._sent / self._rate_hz
                 self._faults.append(Fault("aborted", at_s, f"transmitter: stopped early: {reason}"))
                 self._spoiled.append((at_s - BUFFER_S, math.inf))

@@ -18,6 +18,7 @@ CHUNK_S = 0.05
 QUEUE_BYTES = 64 << 20  # 16 s at 1 MS/s, for a slow disk or analysis
 WAIT_S = 0.1
 PATIENCE_S = 5.0  # without a sample; well over the longest wait for a start
+STOP_WAIT_S = 5.0
 MAX_FAULTS = 1000
 ON_TIME_S = 1e-3
 
@@ -60,7 +61,7 @@ class Stream:
     def stop(self) -> None:
         self._stopping.set()
         self.listen()  # the thread stops the radio, so it must run even if it has not yet
-        self._thread.join(PATIENCE_S)
+        self._thread.join(2 * STOP_WAIT_S)
 
     def _command(self, mode: str, at: Any = None) -> None:
         types = self._radio.uhd.types
@@ -116,10 +117,11 @@ class Stream:
         types = self._radio.uhd.types
         codes, metadata = types.RXMetadataErrorCode, types.RXMetadata()
         buffer = np.zeros(self._size, np.complex64)
-        error = None
+        error, empty_reads = None, 0
         deadline = time.monotonic() + PATIENCE_S
         while not self._stopping.is_set():
             count = self._streamer.recv(buffer, metadata, WAIT_S)
+            empty_reads += 1
             code = metadata.error_code  # even `none` is truthy
             if code != codes.none and code != codes.timeout:
                 error = self._recover(metadata)
@@ -128,8 +130,8 @@ class Stream:
                     raise OSError("the radio sent samples without a time")
                 ticks = metadata.time_spec.to_ticks(self._radio.clock_hz)
                 yield ticks, buffer[:count].real.copy(), error
-                error, deadline = None, time.monotonic() + PATIENCE_S
-            if time.monotonic() > deadline:
+                error, empty_reads, deadline = None, 0, time.monotonic() + PATIENCE_S
+            if empty_reads > 2 and time.monotonic() > deadline:  # not just a host that paused
                 raise TimeoutError(f"no samples came for {PATIENCE_S:g} s")
 
     def _recover(self, metadata: Any) -> str:
@@ -156,7 +158,7 @@ class Stream:
         types = self._radio.uhd.types
         self._command("stop_cont")
         buffer, metadata = np.zeros(self._size, np.complex64), types.RXMetadata()
-        deadline = time.monotonic() + PATIENCE_S / 2
+        deadline = time.monotonic() + STOP_WAIT_S / 2
         while time.monotonic() < deadline:
             self._streamer.recv(buffer, metadata, WAIT_S)
             if metadata.error_code == types.RXMetadataErrorCode.timeout:

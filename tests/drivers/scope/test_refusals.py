@@ -1,8 +1,13 @@
 """Each injected fault ends the capture with its name."""
 
+import re
+from contextlib import suppress
 from typing import get_args
 
+import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from drivers.errors import InstrumentError
 from drivers.scope.settings import SimulatedFault
@@ -110,3 +115,26 @@ def test_a_bad_reply_is_refused(model, query, reply, words):
         pytest.raises(InstrumentError, match=words),
     ):
         shots(receiver)
+
+
+@settings(max_examples=25)
+@pytest.mark.parametrize("model", FAMILIES)
+@given(
+    query=st.sampled_from(["PREamble|WFMOutpre", "SRATe|SAMPLERate", "SCA|RANG", "POIN|MAXP|RECO"]),
+    place=st.integers(0, 400),
+    value=st.sampled_from([b"0", b"-1", b"3", b"1e-320", b"1e9", b"nan", b"~~"]),
+)
+def test_a_session_with_a_damaged_reply_gives_finite_volts_or_a_message(model, query, place, value):
+    def damage(message, execute):
+        reply = execute(message)
+        if not (reply and re.search(query, message)):
+            return reply
+        if b"WAVEDESC" in reply:
+            at = reply.index(b"WAVEDESC") + place % 340
+            return reply[:at] + value + reply[at + len(value) :]
+        fields = reply.strip().split(b",")
+        fields[place % len(fields)] = value
+        return b",".join(fields) + b"\n"
+
+    with suppress(InstrumentError), connected(model, alter=rewriting(damage)) as (receiver, _):
+        assert all(np.isfinite(record).all() for record in shots(receiver))

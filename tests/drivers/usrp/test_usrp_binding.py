@@ -1,7 +1,6 @@
 """Finding the `uhd` module, and working with one that is not ours."""
 
 import sys
-import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -87,10 +86,10 @@ def test_numpys_own_complaint_is_heeded_every_time(package):
 
 def test_a_fake_in_sys_modules_is_driven_like_a_radio_but_labelled_simulated(monkeypatch):
     """It also delivers as a radio does: nothing at first, and then a packet at a time."""
-    recv, due = RxStreamer.recv, time.monotonic() + 0.3
+    recv, nothing = RxStreamer.recv, [0] * 10
 
     def paced(self, array, metadata, timeout):
-        return recv(self, array[: 363 if time.monotonic() > due else 0].reshape(1, -1), metadata)
+        return recv(self, array[: nothing.pop() if nothing else 363].reshape(1, -1), metadata)
 
     monkeypatch.setattr(RxStreamer, "recv", paced)
     monkeypatch.setitem(sys.modules, "uhd", SimulatedUhd([tx(), rx()], Cable()))

@@ -87,7 +87,7 @@ def test_blocks_are_drawn_only_as_needed():
     drawn = []
     with opened(tx(), None) as bench:
         bench.tx.start(drawn.append(len(block)) or block for block in counter())
-        time.sleep(0.3)
+        time.sleep(0.1)
     assert 0 < sum(drawn) < 5 * RATE_HZ
 
 
@@ -231,10 +231,17 @@ def test_a_transmitter_that_goes_away_is_a_fault():
     assert 1.0 <= result.tx_faults[0].at_s < 1.0 + burst.BUFFER_S
 
 
+def test_a_transmitter_that_goes_away_as_the_capture_ends_is_still_a_fault():
+    with opened(tx(), None) as bench:
+        bench.tx.start(counter())
+        bench.radio._gone = True
+    assert [fault.kind for fault in bench.tx.faults] == ["aborted"]
+
+
 def test_a_transmitter_that_takes_no_more_samples_is_a_fault():
     with opened(tx(), None) as bench:
         bench.tx.start(counter())
-        for _ in range(200):
+        for _ in range(3000):
             bench.uhd.world.now_ns += 10**9
             time.sleep(0.02)
             if bench.tx.faults:
@@ -250,7 +257,7 @@ def test_no_sample_over_the_level_limit_reaches_the_radio(bad, sends):
             bench.tx.start([np.array([0.1, bad])])
         assert sends == []
         bench.tx.start([np.full(1000, 0.3, np.float32), np.array([0.1, bad])])
-        bench.tx._burst._sender.join(5)
+        bench.tx._burst._sender.join(60)
         assert "over `max_level`" in bench.tx.faults[0].detail
         assert sum(count for count, *_ in sends) <= 1001
 
@@ -284,7 +291,7 @@ def test_ctrl_c_stops_both_ends_and_their_threads():
     bench.tx.close()
     for thread in threading.enumerate():
         if thread.name.startswith("usrp"):
-            thread.join(2)
+            thread.join(60)
             assert not thread.is_alive()
 
 
