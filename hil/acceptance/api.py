@@ -131,12 +131,9 @@ def _on_file(request: Request, path: Path) -> Prepared:
         edge_us = first_edge_us(reference)
     correction = None
     if request.calibration:
-        from calibration.correction import Correction
-        from calibration.record import load
+        from calibration.correction import for_capture
 
-        correction = Correction(
-            load(Path(request.calibration)), str(request.calibration), receive_only=True
-        )
+        correction = for_capture(capture, Path(request.calibration), receive_only=True)
     return Prepared(
         test.name,
         False,

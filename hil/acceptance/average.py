@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from hil.acceptance.census import Census
 from hil.acceptance.estimate import Complexes, Floats, Mask
@@ -51,7 +51,7 @@ class Averages:
         offset_mhz = (self.frequencies_hz - CARRIER_HZ) * 1e-6
         return np.asarray(np.exp(-2 * (np.pi * offset_mhz * smoothing_us) ** 2))
 
-    def analytic(self, t_us: ArrayLike, gain: Floats) -> Complexes:
+    def analytic(self, t_us: Floats, gain: Floats) -> Complexes:
         """(rows, times); the real part is the RF signal."""
         used = gain > 1e-6
         turns = np.outer(self.frequencies_hz[used] * 1e-6, t_us)
@@ -104,7 +104,7 @@ def average(
     counts = np.concatenate([[counts.sum()], counts])
     return Averages(
         frequencies_hz * scale,
-        np.vstack([sums.sum(axis=0), sums]) / counts[:, None],
+        np.asarray(np.vstack([sums.sum(axis=0), sums]) / counts[:, None], np.complex128),
         counts,
         np.array([p for p, _ in classes]),
         np.array([s for _, s in classes]),

@@ -1,4 +1,4 @@
-"""The acceptance test on a bench: capture the station, with its neighbours played if there are any."""
+"""The acceptance test on a bench: capture the station, while any neighbours are played."""
 
 import math
 from contextlib import ExitStack
@@ -35,7 +35,8 @@ def plan(config: Config, test: Test) -> tuple[Test, list[Station]]:
         stations = [settings.simulate.build(), *stations] if settings.simulate else stations
         if not stations:
             raise InputError(
-                f"{config.name}: the bench is simulated, so describe the station under test in accept.simulate"
+                f"{config.name}: the bench is simulated, so describe the station under test "
+                "in accept.simulate"
             )
         gri_us = gri_us or stations[0].gri_us
         try:
@@ -64,7 +65,8 @@ def _refuse_impostors(played: list[Station], settings: AcceptSettings, name: str
         if station.gri_us == settings.gri_us and settings.code in (None, station.code):
             raise InputError(
                 f"{name}: the rig would play {station.name} on the GRI of the station under test, "
-                "and could be taken for it; remove it from the scenario, or set accept.code to the other code"
+                "and could be taken for it; remove it from the scenario, or set accept.code to "
+                "the other code"
             )
 
 
@@ -76,7 +78,7 @@ def accept_on_bench(
     watcher: Watcher | None = None,
     stop: Event | None = None,
 ) -> Result:
-    """The capture is read more than once, so it is stored: in `folder`, or else for the time being."""
+    """The capture is read more than once, so it is stored: in `folder`, or else temporarily."""
     watcher, settings = watcher or Watcher(), test.settings
     duration_s = config.scenario.duration_s or _default_duration_s(settings)
     kept = folder if config.capture.keep == "all" else None

@@ -1,13 +1,14 @@
 """Which pulses were sent, with which sign, and when by their carrier."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hil.acceptance.estimate import Floats, Mask
 from hil.acceptance.groups import DATA, NINTH, RADIANS_PER_US, SLOTS, Groups
-from waveforms.pulse import CYCLE_US, PHASE_CODES
+from waveforms.pulse import CYCLE_US, PHASE_CODES, Code
 
 MAX_NOISE = 0.03  # of the amplitude, behind the matched filter: an SNR of about 20 dB
 _PRESENT = 0.25  # of the usual amplitude
@@ -31,17 +32,23 @@ class Census:
     drift_us: Floats  # (groups,): the carrier's lag behind the envelope, where they are not tied
 
 
+def signs(code: Code) -> Floats:
+    """(A or B, 9); a secondary's ninth pulse, which has no code, counts as positive."""
+    table = PHASE_CODES[code]
+    return np.pad(table, ((0, 0), (0, DATA - table.shape[1])), constant_values=1.0)
+
+
 def usual_amplitude(groups: Groups) -> float:
     sizes = np.abs(groups.phasor[:, :NINTH])[groups.clear[:, :NINTH]]
     return float(np.median(sizes[sizes >= np.percentile(sizes, 95) / 2])) if len(sizes) else 0.0
 
 
-def by_class(values: NDArray[np.generic], parity: NDArray[np.int64]) -> NDArray[np.generic]:
+def by_class(values: NDArray[Any], parity: NDArray[np.int64]) -> NDArray[Any]:
     """The mean over the A groups and over the B groups, leaving out NaN; NaN where none is left."""
     return np.array([mean(values[parity == which], axis=0) for which in (0, 1)])
 
 
-def mean(values: NDArray[np.generic], axis: int) -> NDArray[np.generic]:
+def mean(values: NDArray[Any], axis: int) -> NDArray[Any]:
     """numpy's nanmean, without its warning."""
     count = np.sum(~np.isnan(values), axis=axis)
     return np.asarray(
@@ -50,7 +57,7 @@ def mean(values: NDArray[np.generic], axis: int) -> NDArray[np.generic]:
 
 
 def take_census(groups: Groups, noise_sigma: float, tied: bool, eurofix: bool) -> Census:
-    """`tied`: the carrier's phase is tied to sample time. `eurofix`: the station is said to shift."""
+    """`tied`: the carrier's phase is tied to sample time. `eurofix`: shifts are expected."""
     grid, parity = groups.grid, groups.grid.number % 2
     amplitude = usual_amplitude(groups)
     noise = noise_sigma / amplitude
@@ -60,8 +67,7 @@ def take_census(groups: Groups, noise_sigma: float, tied: bool, eurofix: bool) -
     data_us = groups.lag_us[found[:, DATA], DATA]
     stray = bool(filled[DATA] > 0.5 and len(data_us) > 2 and np.ptp(data_us) < 1 + 500 * noise)
 
-    code = np.ones((2, DATA))
-    code[:, : PHASE_CODES[grid.code].shape[1]] = PHASE_CODES[grid.code]
+    code = signs(grid.code)
     # Fewer than four pulses do not fix a group's carrier cycle.
     usable = present & (present[:, :NINTH].sum(axis=1) >= 4)[:, None]
     envelope_us = np.where(usable, groups.lag_us[:, :DATA], np.nan)
@@ -86,12 +92,12 @@ def take_census(groups: Groups, noise_sigma: float, tied: bool, eurofix: bool) -
     )  # fmt: skip
 
 
-def _lag_us(phasor: NDArray[np.generic]) -> Floats:
+def _lag_us(phasor: NDArray[Any]) -> Floats:
     return np.asarray(-np.angle(phasor) / RADIANS_PER_US)
 
 
 def _phasor(lag_us: Floats) -> NDArray[np.complex128]:
-    return np.exp(-1j * RADIANS_PER_US * lag_us)
+    return np.asarray(np.exp(-1j * RADIANS_PER_US * lag_us))
 
 
 def _within_groups(
@@ -139,13 +145,23 @@ def _eurofix_shifts(lag_us: Floats, parity: NDArray[np.int64], said: bool) -> tu
 
     Data changes from group to group. A pulse that is always 1 µs late is a fault, and stays.
     """
-    steps = np.clip(np.round(lag_us[:, 2:NINTH] - mean(lag_us[:, :2], axis=1)[:, None]), -1, 1)
+    late_us = lag_us[:, 2:NINTH] - mean(lag_us[:, :2], axis=1)[:, None]
+    steps = np.clip(np.round(late_us - _standing_us(late_us)), -1, 1)
     whole = steps[~np.isnan(steps).any(axis=1)]
     changes = mean(np.abs(steps - by_class(steps, parity)[parity]).ravel(), axis=0) > 0.25
     balanced = (whole.sum(axis=1) == 0) & whole.any(axis=1)
-    few_symbols = len(whole) < 8 and balanced.all() and len(np.unique(whole, axis=0)) > 1
+    varied = len(np.unique(whole, axis=0)) > 1 or len(whole) in (1, 2)
+    few_symbols = len(whole) < 8 and balanced.all() and varied
     modulated = bool(changes or few_symbols or (said and len(whole) and balanced.mean() > 0.5))
     shift_us = np.zeros(lag_us.shape)
     if modulated:
         shift_us[:, 2:NINTH] = steps
     return shift_us, modulated
+
+
+def _standing_us(late_us: Floats) -> Floats:
+    """Each column's offset under shifts of −1, 0 and +1 µs; whole µs show once all three came."""
+    part_us = np.angle(np.nansum(np.exp(2j * np.pi * late_us), axis=0)) / (2 * np.pi)
+    steps = np.round(late_us - part_us)
+    low, high = np.fmin.reduce(steps), np.fmax.reduce(steps)
+    return np.asarray(part_us + np.where(high - low == 2, low + 1, 0))

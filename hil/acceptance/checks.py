@@ -3,16 +3,31 @@
 import math
 
 from hil.acceptance.estimate import Estimate
-from hil.acceptance.limits import CHECKS, Limits
+from hil.acceptance.limits import CHECKS, Limit, Limits
 from hil.acceptance.station import Findings
+from hil.judging.verdict import doubted
 from hil.result import Check, NotRun, judge
 
 _STRADDLES = "the interval straddles the limit; capture for longer, or with less noise"
 _ADVICE = {
-    "gri": "the interval straddles the limit; lock the receiver's clock, and say --clock-uncertainty",
+    "gri": "the interval straddles the limit; lock the receiver's clock, and say how good it is "
+    "with --clock-uncertainty",
     "cri": "the interval straddles the limit; capture a whole period",
 }
-_COARSE = "the converter's steps are too coarse for so little noise; use more bits, or a range that the pulse fills"
+_COARSE = (
+    "the converter's steps are too coarse for so little noise; use more bits, or a range that the "
+    "pulse fills"
+)
+_MAY_BE_NOISE = "noise this strong could cause that; capture for longer, or with less noise"
+# What a flawless station gives, where it is not 0.
+_FLAWLESS = {
+    "late_carrier": 100.0,
+    "energy_within": 99.4,
+    "energy_below": 0.3,
+    "energy_above": 0.3,
+    "eurofix_frames": 100.0,
+}
+_SCATTER = ("group_jitter", "pulse_jitter")  # lopsided intervals, which `scatter` guards itself
 
 
 def judge_findings(findings: Findings, limits: Limits) -> tuple[list[Check], list[NotRun]]:
@@ -45,5 +60,17 @@ def _check(key: str, name: str, found: Estimate, limits: Limits, advice: str = "
         source=limit.source + " (unconfirmed)" * (key in limits.unconfirmed),
     )
     if check.outcome == "inconclusive" and check.value is not None:
-        check.reason = found.noting(advice or _ADVICE.get(key, _STRADDLES)).remark
+        return doubted(check, found.noting(advice or _ADVICE.get(key, _STRADDLES)).remark)
+    if check.outcome == "pass" and found.lacking:
+        return doubted(check, found.lacking)
+    # Among thirty checks that noise swamps, one would often miss its 95 % interval and fail.
+    departure = abs(found.value - _FLAWLESS.get(key, 0.0))
+    if check.outcome == "fail" and departure < 2 * found.uncertainty and key not in _SCATTER:
+        return doubted(check, found.noting(_MAY_BE_NOISE).remark) if _allows(key, limit) else check
     return check
+
+
+def _allows(key: str, limit: Limit) -> bool:
+    """Whether a flawless station meets the limit."""
+    flawless = _FLAWLESS.get(key, 0.0)
+    return judge("", flawless, 0, low=limit.low, high=limit.high, unit="").outcome == "pass"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import chdtri, ndtri
+from scipy.special import chdtri, fdtri, ndtri, stdtrit
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -18,11 +18,12 @@ Z95 = 1.959964
 
 @dataclass(frozen=True)
 class Estimate:
-    """The middle and the half-width of a 95 % interval. NaN: not measured, and `remark` says why."""
+    """The middle and half-width of a 95 % interval. NaN: not measured, and `remark` says why."""
 
     value: float
     uncertainty: float = 0.0
     remark: str = ""
+    lacking: str = ""  # why this covers only a part of the check: it may fail, but not pass
 
     @property
     def low(self) -> float:
@@ -33,7 +34,7 @@ class Estimate:
         return self.value + self.uncertainty
 
     def scaled(self, factor: float) -> "Estimate":
-        return Estimate(self.value * factor, self.uncertainty * abs(factor), self.remark)
+        return replace(self, value=self.value * factor, uncertainty=self.uncertainty * abs(factor))
 
     def widened(self, bound: float) -> "Estimate":
         """With an independent error of this half-width."""
@@ -54,6 +55,12 @@ def between(low: float, high: float, remark: str = "") -> Estimate:
 def plain(value: float, sigma: float, bound: float = 0.0) -> Estimate:
     """`sigma` is the noise's standard deviation; `bound` the half-width of everything else."""
     return Estimate(float(value), math.hypot(Z95 * sigma, bound))
+
+
+def error_of_mean(values: Floats) -> float:
+    """The standard error, enlarged by Student's t so that `plain` gives 95 % from few values."""
+    freedom = max(len(values) - 1, 1)
+    return float(values.std() / math.sqrt(freedom) * stdtrit(freedom, 0.975) / Z95)
 
 
 def largest(
@@ -93,6 +100,8 @@ def scatter(squares: float, freedom: float, noise: float, noise_freedom: float) 
     seen = squares / freedom
     doubt = Z95 * noise * math.sqrt(2 / noise_freedom)
     low = seen - noise - math.hypot(seen - squares / chdtri(freedom, 0.025), doubt)
+    # With few degrees of freedom, noise alone is often taken for scatter.
+    low *= seen > noise * fdtri(freedom, noise_freedom, 1 - 1e-4)
     high = max(seen - noise, 0.0) + math.hypot(squares / chdtri(freedom, 0.975) - seen, doubt)
     return between(math.sqrt(max(low, 0.0)), math.sqrt(high))
 

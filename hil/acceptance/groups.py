@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ _SEARCH_US = 500.0
 _RINGING_US = 750.0  # another station's pulse matters for this long
 _WORK_RATE_HZ = 1.6e6  # at least, after decimation: flat past the fifth harmonic
 _KEPT_SAMPLES = 1 << 24
+_INTEGRATED_FROM_HZ = 20e3  # below this lies hum, and next to nothing of the pulse
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Grid:
 
     @property
     def places_us(self) -> Floats:
-        return self.start_us[:, None] + PLACES_US * self.scale
+        return np.asarray(self.start_us[:, None] + PLACES_US * self.scale)
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,14 @@ class Form:
     center_hz: float
     is_complex: bool
     decimation: int
+    integrate: bool  # the samples are the current's derivative
 
     @classmethod
-    def of(cls, info: StreamInfo) -> "Form":
+    def of(cls, info: StreamInfo, integrate: bool) -> "Form":
         decimation = max(int(info.rate_hz / (_WORK_RATE_HZ + 3 * abs(info.center_hz))), 1)
-        return cls(info.rate_hz / decimation, info.center_hz, info.is_complex, decimation)
+        return cls(
+            info.rate_hz / decimation, info.center_hz, info.is_complex, decimation, integrate
+        )
 
     def count(self, span_us: float) -> int:
         return math.ceil(span_us * 1e-6 * self.rate_hz)
@@ -66,14 +70,18 @@ class Form:
     def frequencies_hz(self, size: int) -> Floats:
         spacing = 1 / self.rate_hz
         every = fftfreq(size, spacing) if self.is_complex else rfftfreq(size, spacing)
-        return np.sort(every[every + self.center_hz > 0]) + self.center_hz
+        return np.asarray(np.sort(every[every + self.center_hz > 0]) + self.center_hz)
 
     def lines(self, samples: Samples, size: int) -> Complexes:
         """c along the last axis, such that RF(t) = Re Σ c·exp(j2πft) at `frequencies_hz`."""
-        if not self.is_complex:
-            return np.asarray(rfft(samples, size)[..., 1:] * (2 / size), np.complex128)
-        ordered = np.fft.fftshift(fft(samples, size), axes=-1)
-        return np.asarray(ordered[..., -len(self.frequencies_hz(size)) :] / size, np.complex128)
+        if self.is_complex:
+            ordered = np.fft.fftshift(fft(samples, size), axes=-1)
+            lines = ordered[..., -len(self.frequencies_hz(size)) :] / size
+        else:
+            lines = rfft(samples, size)[..., 1:] * (2 / size)
+        if self.integrate:  # but for the 90°, which `AcceptSettings.phase_us` holds
+            lines = lines * CARRIER_HZ / np.maximum(self.frequencies_hz(size), _INTEGRATED_FROM_HZ)
+        return np.asarray(lines, np.complex128)
 
 
 @dataclass(frozen=True)
@@ -89,9 +97,9 @@ class Groups:
     samples: dict[int, tuple[float, Samples]]  # of groups spread evenly: first sample's time, all
 
 
-def cut_groups(source: Source, grid: Grid) -> Groups:
+def cut_groups(source: Source, grid: Grid, integrate: bool = False) -> Groups:
     """One pass in bounded memory: every group is searched, and a share of them is kept."""
-    form = Form.of(source.info)
+    form = Form.of(source.info, integrate)
     step_us = 1e6 / form.rate_hz
     size = next_fast_len(form.count(np.ptp(PLACES_US) + TAIL_US + 2 * _MARGIN_US), real=True)
     first = np.floor((grid.start_us + PLACES_US.min() - _MARGIN_US) / step_us).astype(np.int64)
@@ -182,16 +190,21 @@ def _windows(
                 yield row, held[low - offset : high - offset], low - int(first[row])
 
 
+def numbered(source: Source) -> Iterator[tuple[int, Samples]]:
+    """Each block's samples, with the number of its unbroken part."""
+    part = -1
+    for block in source.blocks():
+        part += block.after_break or part < 0
+        yield part, block.samples
+
+
 def _decimated(source: Source, form: Form) -> Iterator[tuple[int, Samples, bool]]:
     """Blocks, each with the number of its part and whether it ends that part."""
-    part, resampler = -1, None
     nothing = np.zeros(0, np.complex64 if form.is_complex else np.float32)
-    for block in chain(source.blocks(), [None]):
-        if block is None or block.after_break or part < 0:
-            if part >= 0:
-                yield part, resampler.flush() if resampler else nothing, True
-            part += 1
-            if form.decimation > 1:
-                resampler = Resampler(form.decimation, 1, cutoff_hz=0.5, passband_hz=0.36)
-        if block is not None:
-            yield part, resampler.process(block.samples) if resampler else block.samples, False
+    for part, blocks in groupby(numbered(source), key=lambda item: item[0]):
+        resampler = None
+        if form.decimation > 1:
+            resampler = Resampler(form.decimation, 1, cutoff_hz=0.5, passband_hz=0.36)
+        for _, samples in blocks:
+            yield part, resampler.process(samples) if resampler else samples, False
+        yield part, resampler.flush() if resampler else nothing, True

@@ -31,6 +31,7 @@ FLATNESS_HZ = 20e3  # an instrument's flatness is stated this far each side of t
 _SZC = CROSSINGS_US.index(int(SZC_US))
 _PEAKS_US = (np.arange(HALF_CYCLES) + 0.5) * HALF_CYCLE_US
 _DRAWS = 256
+_CREST_DOUBT = 0.1  # of the ensemble error
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Blur:
     """What no averaging removes."""
 
     band: Band
-    rounding: float  # see `converter.Levels`, in the capture's unit
+    rounding: float  # see `converter.Levels` and `Noise.leak`; in the capture's unit
     flatness: float  # the receiver's greatest relative change of gain within `FLATNESS_HZ`
 
 
@@ -89,6 +90,7 @@ def measure_edges(averages: Averages, noise: Noise, blur: Blur) -> list[LeadingE
     peak_bounds = size * np.hypot(_band_error(_PEAKS_US - ecd_us, blur.band), blur.flatness / 4)
     peak_bounds = np.hypot(peak_bounds, blur.rounding)
     bounds = Z95 * np.std(_figures(peaks[0] + _unit_draws() * peak_bounds / Z95), axis=0)
+    bounds = np.hypot(bounds, _crest_doubt(peaks[0], errors[0]))
     age_us = np.array(CROSSINGS_US) - ecd_us
     rise = pulse.envelope(age_us + 0.5) - pulse.envelope(age_us - 0.5)
     tilt = blur.flatness * rise / (2 * np.pi * FLATNESS_HZ * 1e-6)
@@ -128,6 +130,15 @@ def measure_edges(averages: Averages, noise: Noise, blur: Blur) -> list[LeadingE
 def _figures(peaks: Floats) -> Floats:
     amplitude, ecd_us, errors = half_cycles.fit(peaks)
     return np.column_stack([amplitude, ecd_us, errors[:, :JUDGED]])
+
+
+def _crest_doubt(peaks: Floats, errors: Floats) -> Floats:
+    """What `_figures` owe to the choice of peak, which a misshapen pulse leaves open."""
+    share = _CREST_DOUBT * math.sqrt(np.mean(errors[:FITTED] ** 2))
+    scaled = peaks * np.where(np.arange(HALF_CYCLES) < FITTED, 1 + share, 1)
+    change = np.abs(np.diff(_figures(np.stack([peaks, scaled])), axis=0)[0])
+    change[2 + FITTED :] = share
+    return np.asarray(change)
 
 
 @cache

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from drivers.base import Samples
-from hil.acceptance.estimate import Floats
+from hil.acceptance.estimate import Floats, Mask
 from hil.acceptance.groups import LEAD_US, SLOTS, TAIL_US, Form, Groups
 from waveforms import pulse
 from waveforms.pulse import CARRIER_HZ
@@ -22,6 +23,7 @@ class Noise:
     variance: Floats
     stretches: int
     power: Floats  # as `power_of`
+    filtered: bool  # it falls away on both sides of the carrier, as behind a band-pass filter
 
     def sigma(self, gain: Floats) -> float:
         """Of the RF signal, or of one quadrature of its envelope, behind a filter."""
@@ -45,6 +47,11 @@ class Noise:
         floor = np.median(sliding_window_view(np.pad(self.variance, 20, "reflect"), 41), axis=1)
         stands_out = self.variance > floor * (3 + 25 / self.stretches)
         return np.where(stands_out & (self.frequencies_hz > _HUM_HZ), self.variance - floor, 0.0)
+
+    @property
+    def leak(self) -> float:
+        """The amplitude of a steady signal at the carrier, which no averaging would remove."""
+        return float(np.sqrt(self.steady[np.abs(self.frequencies_hz - CARRIER_HZ) < 3e3].sum()))
 
 
 def stretch_size(form: Form) -> int:
@@ -78,5 +85,23 @@ def measure_noise(groups: Groups) -> Noise | None:
         return None
     cut, _ = stretches(groups, rows.tolist(), groups.grid.places_us[rows, SLOTS + sides])
     form, size = groups.form, cut.shape[1]
+    cut = cut[_on_a_quiet_side(cut.var(axis=1), sides)]
     variance = np.mean(np.abs(form.lines(cut, size)) ** 2, axis=0)
-    return Noise(form.frequencies_hz(size), variance, len(cut), power_of(form, cut) / len(cut))
+    power = power_of(form, cut) / len(cut)
+    return Noise(form.frequencies_hz(size), variance, len(cut), power, _is_filtered(form, cut))
+
+
+def _on_a_quiet_side(powers: Floats, sides: NDArray[np.intp]) -> Mask:
+    """What always lies on one side of the group, and not on the other, is no noise."""
+    usual = {side: np.median(powers[sides == side]) for side in np.unique(sides)}
+    return np.isin(sides, [side for side in usual if usual[side] <= 10 * min(usual.values())])
+
+
+def _is_filtered(form: Form, cut: Samples) -> bool:
+    size = cut.shape[1]
+    power = np.median(np.abs(form.lines(cut[:64] * np.hanning(size), size)) ** 2, axis=0)
+    offset_hz = form.frequencies_hz(size) - CARRIER_HZ
+    below, middle, above = (power[np.abs(offset_hz - at_hz) < 8e3] for at_hz in (-47e3, 0, 47e3))
+    if not (len(below) and len(above)):
+        return False
+    return bool(max(np.median(below), np.median(above)) < 0.1 * np.median(middle))

@@ -59,16 +59,16 @@ def first_edge_us(source: Source) -> Estimate:
             "the PPS channel rises more than once a second; check the channel and its noise"
         )
     samples, at = around
-    edge = _edge(samples, at)
+    edge = _edge(samples, at, source.info.step or 0.0)
     return Estimate(rises[0] + edge.value, edge.uncertainty).scaled(1e6 / rate_hz)
 
 
-def _edge(samples: np.typing.NDArray[np.float64], at: int) -> Estimate:
+def _edge(samples: np.typing.NDArray[np.float64], at: int, step: float) -> Estimate:
     """In samples after `at`, the last one before the edge."""
     before, after = samples[: at + 1], samples[at + 1 :]
     low = float(np.median(before))
     high = float(np.median(after[after > (low + after.max()) / 2]))
-    noise = 1.48 * float(np.median(np.abs(before - low))) / (high - low)
+    noise = max(float(before[: at // 2 + 1].std()), step / math.sqrt(12)) / (high - low)
     share = (samples - low) / (high - low)
     last = max(int(np.argmax(share > 0.5)) - 1, 0)
     rise = share[last + 1] - share[last]

@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from hil.acceptance.bursts import Bursts
+from hil.acceptance.census import by_class, signs
 from hil.acceptance.estimate import Estimate, Mask, unknown
-from hil.acceptance.groups import DATA, NINTH
+from hil.acceptance.groups import DATA, NINTH, PLACES_US, Groups
 from hil.acceptance.pulses import UNSEEN, Pulses
 from hil.acceptance.settings import AcceptSettings
+from hil.acceptance.sighting import Track
+from waveforms.pulse import Code
 
 
 def phase_code_errors(pulses: Pulses, settings: AcceptSettings) -> Estimate:
@@ -19,17 +23,56 @@ def phase_code_errors(pulses: Pulses, settings: AcceptSettings) -> Estimate:
     return Estimate(0.0, 0.0, f"{grid.code}'s code") if _saw_all(pulses) else unknown(UNSEEN)
 
 
-def pulse_count_errors(pulses: Pulses, settings: AcceptSettings) -> Estimate:
+def pulse_count_errors(
+    pulses: Pulses, extras_us: list[float], settings: AcceptSettings
+) -> Estimate:
     """Places that are empty though they should be filled, and the other way round."""
+    extras_us = [PLACES_US[DATA]] * pulses.census.stray + extras_us
     sent, expected = pulses.census.slots, _expected_slots(pulses, settings)
     absent = expected & ~sent & pulses.groups.clear[:, :DATA].any(axis=0)
     faults = [f"no {_name(absent[None])}"] * bool(absent.any())
     faults += ["a ninth pulse"] * bool(sent[NINTH] > expected[NINTH])
-    faults += ["an extra pulse about 8000 µs after the first"] * pulses.census.stray
+    faults += [f"an extra pulse about {at_us:.0f} µs from the first" for at_us in extras_us]
     if not faults and not _saw_all(pulses):
         return unknown(UNSEEN)
-    errors = absent.sum() + np.sum(sent > expected) + pulses.census.stray
+    errors = absent.sum() + np.sum(sent > expected) + len(extras_us)
     return Estimate(float(errors), 0.0, "; ".join(faults) or f"{sent.sum()} pulses a group")
+
+
+def extra_pulses_us(bursts: Bursts, own: Track, tracks: list[Track]) -> list[float]:
+    """Where a strong pulse comes with most of the station's groups, outside all known groups."""
+    t_us = bursts.start_us[np.abs(bursts.phasor) > 0.25 * own.station.amplitude]
+    known_us = np.sort(np.concatenate([track.pulses_us for track in tracks]))
+    t_us = t_us[np.searchsorted(known_us, t_us - 950) == np.searchsorted(known_us, t_us + 600)]
+    row = np.searchsorted(own.start_us, t_us - own.station.gri_us / 2)
+    apart_us = t_us - own.start_us[np.minimum(row, len(own.start_us) - 1)]
+    apart_us = np.sort(apart_us[(apart_us < 0) | (apart_us > PLACES_US[NINTH] + 500)])
+    runs = np.split(apart_us, np.flatnonzero(np.diff(apart_us) > 10) + 1)
+    least = max(3, 0.6 * own.whole.sum())
+    found = [round(run.mean(), -1) for run in runs if len(run) >= least and np.ptp(run) < 50]
+    return found if len(found) < 4 else []  # more are another station's group
+
+
+def by_average(groups: Groups, settings: AcceptSettings) -> dict[str, Estimate]:
+    """Phase code and pulse count where single pulses cannot be timed; nothing if in doubt."""
+    code, parity = groups.grid.code, groups.grid.number % 2
+    coded = np.where(groups.clear[:, :DATA], groups.phasor[:, :DATA] * signs(code)[parity], np.nan)
+    used = groups.clear[:, :NINTH].sum(axis=1) >= 4
+    coded, parity = coded[used], parity[used]
+    coded *= np.exp(-1j * np.angle(np.nansum(coded[:, :NINTH], axis=1, keepdims=True)))
+    counts = np.array([np.sum(~np.isnan(coded[parity == which]), axis=0) for which in (0, 1)])
+    if counts.min() < 5:
+        return {}
+    level = coded.real / np.nanmedian(np.abs(coded[:, :NINTH]))
+    usual = by_class(level, parity)
+    doubt = 3 * np.sqrt(by_class((level - usual[parity]) ** 2, parity) / (counts - 1))
+    sent, empty = (usual - doubt > 0.4).all(axis=0), (np.abs(usual) + doubt < 0.3).all(axis=0)
+    if not (sent[:NINTH].all() and (sent | empty)[NINTH]) or settings.code not in (None, code):
+        return {}
+    found = {"phase_code": Estimate(0.0, 0.0, f"{code}'s code, on average")}
+    if sent[NINTH] == _ninth_is_due(code, bool(sent[NINTH]), settings):
+        found["pulse_count"] = Estimate(0.0, 0.0, f"{sent.sum()} pulses a group, on average")
+    return found
 
 
 def missing_pulses(pulses: Pulses, settings: AcceptSettings) -> tuple[Mask, Mask]:
@@ -55,10 +98,12 @@ def missing_percent(due: Mask, missing: Mask) -> Estimate:
 
 
 def _expected_slots(pulses: Pulses, settings: AcceptSettings) -> Mask:
-    ninth = settings.ninth_pulse
-    if ninth is None:
-        ninth = pulses.groups.grid.code == "master" and bool(pulses.census.slots[NINTH])
+    ninth = _ninth_is_due(pulses.groups.grid.code, bool(pulses.census.slots[NINTH]), settings)
     return np.arange(DATA) < 8 + ninth
+
+
+def _ninth_is_due(code: Code, is_sent: bool, settings: AcceptSettings) -> bool:
+    return (code == "master" and is_sent) if settings.ninth_pulse is None else settings.ninth_pulse
 
 
 def _saw_all(pulses: Pulses) -> bool:

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 from drivers.base import Source, StreamInfo
 from drivers.files.capture import Capture
 from hil import provenance
+from hil.acceptance.bursts import find_bursts
 from hil.acceptance.checks import judge_findings
 from hil.acceptance.converter import examine_levels
 from hil.acceptance.estimate import Estimate, unknown
 from hil.acceptance.limits import Limits
+from hil.acceptance.lone import lone_station
 from hil.acceptance.settings import AcceptSettings, Instrument
 from hil.acceptance.sighting import Survey
-from hil.acceptance.station import Findings, examine
+from hil.acceptance.station import Evidence, Findings, examine
 from hil.analysis.measurement import Measurement, Settings
 from hil.analysis.pipeline import analyze
 from hil.judging.verdict import conclude, doubted
@@ -65,19 +67,14 @@ def accept_capture(
         )
         notes += correction.warnings
 
+    watched, survey = Watched(source, watcher), Survey()
     watcher.stage("Finding the station", capture.duration_s)
-    survey = Survey()
-    measurement = analyze(Watched(source, watcher), Settings(), survey)
+    blind = analyze(watched, Settings(), survey)
     watcher.stage("Measuring its pulses", capture.duration_s)
-    findings = examine(
-        Watched(source, watcher),
-        measurement,
-        survey.tracks(measurement),
-        levels,
-        settings,
-        limits.table["negative_pulse_offset"] is not None,
-        pps_edge_us,
+    evidence = Evidence(
+        watched, levels, find_bursts(watched), blind, survey.tracks(blind), pps_edge_us
     )
+    findings, measurement = _examine(evidence, settings, limits)
     checks: list[Check] = [_not_found(measurement, settings)]
     not_run: list[NotRun] = []
     if findings:
@@ -106,6 +103,31 @@ def accept_capture(
         watcher.stage("Writing the report", None)
         write_result(folder, result, accept_page(result, findings, limits, test.name), test.name)
     return result
+
+
+def _examine(
+    evidence: Evidence, settings: AcceptSettings, limits: Limits
+) -> tuple[Findings | None, Measurement]:
+    """By the blind analysis; or as a lone station, where that makes more sense of the pulses."""
+    negative_offset = limits.table["negative_pulse_offset"] is not None
+    findings = examine(evidence, settings, negative_offset)
+    if _misfit(findings) > (0, 0) and (
+        lone := lone_station(evidence.bursts, evidence.measurement, settings.gri_us)
+    ):
+        measurement, tracks = lone
+        evidence_alone = replace(evidence, measurement=measurement, tracks=tracks)
+        alone = examine(evidence_alone, settings, negative_offset)
+        if _misfit(alone) < _misfit(findings):
+            return alone, measurement
+    return findings, evidence.measurement
+
+
+def _misfit(findings: Findings | None) -> tuple[int, float]:
+    """Least where the station was found, single pulses were seen, and fewest are out of place."""
+    if not findings or not findings.pulses:
+        return 1 if findings else 2, 0
+    counts = (findings.values[key].value for key in ("phase_code", "pulse_count"))
+    return 0, sum(count for count in counts if count > 0)
 
 
 def stated_edge_us(info: StreamInfo) -> Estimate:
@@ -141,7 +163,8 @@ def _not_found(measurement: Measurement, settings: AcceptSettings) -> Check:
     reason = f"the capture holds only GRI {gris}; check --gri and the cable"
     if not gris:
         reason = (
-            "none found; check the signal, and capture at least 4 groups (0.4 s) without a break"
+            "none found: the capture is too short or too noisy, or holds no signal; record at "
+            "least 4 groups (0.4 s) without a break, or give --gri for a single group"
         )
     return doubted(judge("Station under test", 0, 0, low=1, unit=""), reason)
 
@@ -169,6 +192,8 @@ def _remarks(
         )
     if settings.probe == "field":
         notes.append("The field's carrier was turned back by 90° to stand for the antenna current.")
+    if settings.probe == "derivative":
+        notes.append("The signal was integrated to give the antenna current.")
     if info.is_complex and not info.phase_referenced:
         notes.append("The ECD is not known, so half cycles and zero crossings assume that it is 0.")
     return notes

@@ -1,17 +1,17 @@
 """Everything that one station's own pulses tell, from its grid to a value for each limit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.base import Source
+from drivers.base import StreamInfo
 from hil.acceptance import uniformity
 from hil.acceptance.average import Averages, average, undisturbed
 from hil.acceptance.census import MAX_NOISE, Census, take_census, usual_amplitude
 from hil.acceptance.converter import Levels, band_of
 from hil.acceptance.estimate import Z95, Estimate, Floats, largest, or_worse, unknown
-from hil.acceptance.groups import Grid, Groups, cut_groups
+from hil.acceptance.groups import Grid, Groups
 from hil.acceptance.leading_edge import Blur, LeadingEdge, cycles_early_us, measure_edges
 from hil.acceptance.limits import CROSSING_KEYS
 from hil.acceptance.noise import Noise, measure_noise
@@ -20,6 +20,7 @@ from hil.acceptance.spectrum import Shares, energy_shares
 from hil.acceptance.tail import late_frequency_hz, trailing_edge
 from hil.acceptance.timing import Timing, measure_timing
 from hil.acceptance.uniformity import Places, Uniformity
+from waveforms.pulse import CYCLE_US
 
 # How far a capture must reach each side of the carrier.
 GROUP_REACH_HZ = 20e3
@@ -31,8 +32,13 @@ _SHAPE = (
     "energy_within", "energy_below", "energy_above",
 )  # fmt: skip
 _UNIFORMITY = ("pulse_amplitude", "pulse_ecd", "pulse_timing", "negative_pulse_offset")
+_MATCH_ERROR = 1e-3  # of a single pulse's amplitude, from interpolation and aliasing
+_FILTERED = (
+    "the capture is too narrow: its noise shows a band-pass filter about the carrier; take the "
+    "filter out, or say --bandwidth if the receiver has none so narrow"
+)
 _CLIPPED = "the capture is clipped; lower the gain or raise the scope's range"
-UNSEEN = "not every pulse of the A and B groups was captured undisturbed; capture for longer"
+UNSEEN = "the capture is too short to show each A and B pulse undisturbed; capture for longer"
 _UNTIED = (
     "the carrier's phase in these complex samples is not tied to sample time; capture real RF, "
     "or say --phase-referenced if the mixer had phase 0 at sample 0"
@@ -65,19 +71,18 @@ def too_narrow(reach_hz: float, needed_hz: float) -> str:
 
 
 def measure_pulses(
-    source: Source,
-    grid: Grid,
+    groups: Groups,
+    info: StreamInfo,
     levels: Levels,
     settings: AcceptSettings,
     negative_offset: bool = False,
 ) -> Pulses:
     """`negative_offset`: the limits let the pulses coded "−" share an offset in time."""
-    info, instrument = source.info, settings.instrument
+    grid, instrument = groups.grid, settings.instrument
     band = band_of(info)
     if band.reach_hz < GROUP_REACH_HZ:
         raise Unmeasurable(too_narrow(band.reach_hz, SHAPE_REACH_HZ))
     tied = info.phase_referenced or not info.is_complex
-    groups = cut_groups(source, grid)
     noise = _usable_noise(groups)
     census = take_census(groups, noise.matched_sigma, tied, settings.eurofix)
     used = undisturbed(groups, census)
@@ -90,19 +95,24 @@ def measure_pulses(
     if early_us := cycles_early_us(averages):
         late_us += early_us
         averages = average(groups, census, used, timing.scale, late_us, phase_us)
-    blur = Blur(band, levels.rounding, 10 ** (instrument.flatness_db / 20) - 1)
+    lasting = math.hypot(levels.rounding, noise.leak)
+    blur = Blur(band, lasting, 10 ** (instrument.flatness_db / 20) - 1)
     edges = measure_edges(averages, noise, blur)
     shares = energy_shares(averages, noise, blur, census.slots.sum() * 1020 / grid.gri_us)
-    times_ns = uniformity.crossing_times_ns(averages, noise, timing, levels.rounding)
+    times_ns = uniformity.crossing_times_ns(averages, noise, timing, lasting)
 
     amplitude = edges[0].amplitude.value
     values = _shape(edges, averages.labels, settings)
     sigma = timing.scale_sigma
     sigma = instrument.clock_ppm * 1e-6 / Z95 if math.isnan(sigma) else sigma
     alike = uniformity.compare(edges[1:], times_ns, averages, grid.code, sigma, negative_offset)
+    single = uniformity.worst_group_percent(
+        groups, census, noise.matched_sigma, math.hypot(lasting, _MATCH_ERROR * amplitude)
+    )
     values |= alike.values
     values |= {
-        "late_carrier": late_frequency_hz(averages, noise, amplitude).scaled(1e-3),
+        "pulse_amplitude": or_worse(alike.values["pulse_amplitude"], [single]),
+        "late_carrier": late_frequency_hz(averages, noise, amplitude, blur.flatness).scaled(1e-3),
         "trailing_edge": trailing_edge(averages, noise, amplitude, levels.rounding),
         "energy_within": shares.within,
         "energy_below": shares.below,
@@ -115,8 +125,15 @@ def measure_pulses(
     szc_us, szc_doubt = _first_crossings(grid, census, timing, averages, times_ns, edges[0])
 
     # What the capture cannot support is withdrawn.
-    if len(averages.slot) < 2 * census.slots.sum() or np.isnan(times_ns.values).any():
+    if np.isnan(times_ns.values).any():
         values |= dict.fromkeys(_UNIFORMITY, unknown(UNSEEN))
+    elif len(averages.slot) < 2 * census.slots.sum() or not groups.clear[:, :8].any(axis=0).all():
+        values |= {
+            key: replace(values[key], lacking=UNSEEN) for key in (*_UNIFORMITY, "pulse_spacing")
+        }
+    if noise.filtered and not instrument.bandwidth_hz and noise.matched_sigma > 1e-5 * amplitude:
+        szc_doubt = unknown(_FILTERED)
+        values |= dict.fromkeys(_SHAPE, szc_doubt)
     if not tied:
         values["ecd"] = szc_doubt = unknown(_UNTIED)
     if band.reach_hz < SHAPE_REACH_HZ:
@@ -160,8 +177,11 @@ def _shape(
         for key, overall in figures(edges[0]).items()
     }
     ecd = edges[0].ecd_us.widened(settings.instrument.ecd_us)
-    if abs(ecd.value) > 4:
-        ecd = ecd.noting("an ECD near ±5 µs is also what the wrong polarity gives: see --polarity")
+    if abs(ecd.value) > CYCLE_US / 4:
+        other_us = math.remainder(ecd.value + CYCLE_US / 2, CYCLE_US)
+        ecd = ecd.noting(
+            f"if the probe inverts the signal it is {other_us:z.2f} µs: see --polarity"
+        )
     crossings = edges[0].crossings_ns
     pairs = [(crossings[30 - apart], crossings[30 + apart]) for apart in (5, 10, 15)]
     sums = np.array([(a.value + b.value, a.uncertainty + b.uncertainty) for a, b in pairs])

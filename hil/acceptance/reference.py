@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hil.acceptance import pps
-from hil.acceptance.estimate import Z95, Estimate, plain, unknown
+from hil.acceptance.estimate import Z95, Estimate, error_of_mean, plain, unknown
 from hil.acceptance.pulses import Pulses
 from hil.acceptance.settings import AcceptSettings
 
@@ -42,9 +42,7 @@ def emission_delay_error_ns(own: Pulses, master: Pulses, settings: AcceptSetting
         )
     delay_us = float(seen_us.mean()) + settings.master_path_us
     error_us = math.remainder(delay_us - settings.emission_delay_us, gri_us)
-    sigma = math.hypot(
-        seen_us.std() / math.sqrt(len(seen_us)), own.timing.scale_sigma * seen_us.mean()
-    )
+    sigma = math.hypot(error_of_mean(seen_us), own.timing.scale_sigma * seen_us.mean())
     bound = math.hypot(own.szc_doubt.uncertainty, master.szc_doubt.uncertainty)
     return plain(error_us, sigma, bound).scaled(1e3).noting(f"{delay_us % gri_us:.3f} µs")
 
@@ -56,6 +54,8 @@ def pps_offset_ns(own: Pulses, edge_us: Estimate, settings: AcceptSettings) -> E
         if math.isnan(doubt.value):
             return doubt
     grid, timing = own.groups.grid, own.timing
+    if grid.code == "secondary" and not settings.emission_delay_us:
+        return unknown("a secondary is due at its emission delay; give --emission-delay")
     since_us = own.szc_us[(grid.part == 0) & ~np.isnan(own.szc_us)] - edge_us.value
     if not len(since_us) or math.isnan(timing.scale_sigma):
         return unknown(

@@ -49,7 +49,7 @@ class Pps(StrictModel):
 
 
 class Instrument(StrictModel):
-    """How well the receiver is known, as 95 % half-widths. A calibration widens or supplies them."""
+    """How well the receiver is known, as 95 % half-widths. A calibration may widen them."""
 
     clock_ppm: Annotated[float, Field(ge=0, le=1000)] = 25.0
     ecd_us: Annotated[float, Field(ge=0, le=10)] = 0.02
@@ -72,12 +72,12 @@ class AcceptSettings(StrictModel):
     category: Annotated[int, Field(ge=1, le=2)] = 1
     dual_rate: DualRate | None = None
     polarity: Literal["normal", "inverted"] = "normal"
-    probe: Literal["current", "field"] = "current"
+    probe: Literal["current", "field", "derivative"] = "current"
     eurofix: bool = False
     emission_delay_us: Annotated[float, Field(gt=0, lt=1e5)] | None = None
     master_path_us: Microseconds = 0.0  # the master's travel time here, less the station's
     pps: Pps | None = None
-    neighbours: Annotated[list[Name], Field(max_length=16)] = []
+    neighbours: Annotated[list[Name], Field(max_length=16)] = Field(default=[])
     instrument: Instrument = Instrument()
     simulate: SimulatedStation | None = None  # on a simulated bench only
 
@@ -104,7 +104,7 @@ class AcceptSettings(StrictModel):
     @property
     def phase_us(self) -> float:
         """How much later the carrier of the antenna current comes than that of the capture."""
-        return 5.0 * (self.polarity == "inverted") + 2.5 * (self.probe == "field")
+        return 5.0 * (self.polarity == "inverted") + 2.5 * (self.probe != "current")
 
 
 class _Section(StrictModel):

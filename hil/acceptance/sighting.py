@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from hil.analysis.measurement import FoundPulses, Measurement, Progress
 from hil.result import StationResult
 from waveforms.pulse import SLOTS_US
 
-_NEAR_GRI_US = 200
+NEAR_GRI_US = 200
 _NEGLIGIBLE = 1e-4  # another station this much weaker disturbs nothing
 
 
@@ -71,18 +71,25 @@ def _track(
     late_us = np.median((start_us - shift_us)[sent, :8] - SLOTS_US[:8] * scale, axis=1)
     late_us -= known * gri_us * scale
     station = min(alike, key=lambda s: abs(math.remainder(s.arrival_us - late_us[0], gri_us)))
+    track = lay_out(station, known, late_us, span_us)
+    listed = np.isin(group, track.number)
+    track.present[group[listed] - track.number[0]] = present[listed, :9]
+    # Where pulses collide the analysis may miss one, so the usual places count as well.
+    return replace(track, pulses_us=np.append(track.pulses_us, start_us[present]))
 
-    period_us = gri_us * scale
+
+def lay_out(
+    station: StationResult, known: NDArray[np.int64], late_us: Floats, span_us: float
+) -> Track:
+    """With no pulse present yet. The `known` groups start `late_us` after whole periods."""
+    scale = 1 + station.clock_ppm * 1e-6
+    period_us = station.gri_us * scale
     number = np.arange((-late_us[0] - 10_000) // period_us + 1, (span_us - late_us[-1]) / period_us)
     number = number.astype(np.int64)
     due_us = number * period_us + np.interp(number, known, late_us)
-    seen = np.zeros((len(number), 9), np.bool_)
-    listed = (group >= number[0]) & (group <= number[-1])
-    seen[group[listed] - number[0]] = present[listed, :9]
-    # Where pulses collide the analysis may miss one, so the usual places always count.
     usual_us = (due_us[:, None] + SLOTS_US[: station.pulses_per_group] * scale).ravel()
     whole = (due_us > 100) & (due_us + 10_000 < span_us)
-    return Track(station, number, due_us, seen, whole, np.append(usual_us, start_us[present]))
+    return Track(station, number, due_us, np.zeros((len(number), 9), np.bool_), whole, usual_us)
 
 
 def choose(tracks: list[Track], settings: AcceptSettings) -> Track | None:
@@ -94,7 +101,7 @@ def choose(tracks: list[Track], settings: AcceptSettings) -> Track | None:
     if settings.gri_us and gris_us:
         wanted_us = settings.gri_us
         nearest_us = min(gris_us, key=lambda gri_us: abs(gri_us - wanted_us))
-        if abs(nearest_us - wanted_us) > _NEAR_GRI_US and len(gris_us) > 1:
+        if abs(nearest_us - wanted_us) > NEAR_GRI_US and len(gris_us) > 1:
             return None
         tracks = [track for track in tracks if track.station.gri_us == nearest_us]
     code = settings.code or ("secondary" if settings.emission_delay_us else None)

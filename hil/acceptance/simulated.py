@@ -17,16 +17,16 @@ Small = Annotated[float, Field(ge=-1, le=1)]
 class FlawSettings(StrictModel):
     """Pulses and half cycles are counted from 1."""
 
-    amplitude: dict[Pulse, float] = {}  # factors
-    timing_ns: dict[Pulse, float] = {}
-    ecd_us: dict[Pulse, float] = {}
-    wrong_sign: list[Pulse] = []
-    missing: list[Pulse] = []
+    amplitude: dict[Pulse, float] = Field(default={})  # factors
+    timing_ns: dict[Pulse, float] = Field(default={})
+    ecd_us: dict[Pulse, float] = Field(default={})
+    wrong_sign: list[Pulse] = Field(default=[])
+    missing: list[Pulse] = Field(default=[])
     jitter_ns: float = 0.0
-    half_cycles: dict[Annotated[int, Field(ge=1, le=20)], Small] = {}
+    half_cycles: dict[Annotated[int, Field(ge=1, le=20)], Small] = Field(default={})
     zero_crossings_ns: dict[
         Annotated[int, Field(ge=5, le=100, multiple_of=5)], Annotated[float, Field(ge=-2e3, le=2e3)]
-    ] = {}
+    ] = Field(default={})
     late_carrier_hz: Annotated[float, Field(ge=-1e4, le=1e4)] = 0.0
     trailing_edge: Small = 0.0
     spur: Small = 0.0

@@ -13,6 +13,7 @@ from waveforms import pulse
 from waveforms.pulse import CARRIER_HZ
 
 EDGES_HZ = (90e3, 110e3)
+_FLOOR = 1.5e-5  # of a share, from summing the spectrum in steps
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def energy_shares(averages: Averages, noise: Noise, blur: Blur, duty: float) -> 
         share = weights @ signal / total
         sigma = math.sqrt(max((weights - share) ** 2 @ variance, 0)) / total
         found = plain(
-            share, sigma, math.hypot(2 * blur.flatness * share, weights @ lost, rounding, 3e-6)
+            share, sigma, math.hypot(2 * blur.flatness * share, weights @ lost, rounding, _FLOOR)
         )
         hidden = weights @ steady / total
         remark = (

@@ -9,8 +9,10 @@ import numpy as np
 from drivers.base import Source
 from hil.acceptance import presence, reference
 from hil.acceptance.blanking import examine_blanking, other_rate
+from hil.acceptance.bursts import Bursts
 from hil.acceptance.converter import Levels
 from hil.acceptance.estimate import Estimate, Mask, unknown
+from hil.acceptance.groups import Groups, cut_groups
 from hil.acceptance.limits import CHECKS
 from hil.acceptance.pulses import Pulses, Unmeasurable, measure_pulses
 from hil.acceptance.service import cri_percent, valid_frames_percent
@@ -32,38 +34,43 @@ class Findings:
     coarse: Collection[str] = ()  # keys whose uncertainty is mostly quantisation
 
 
-def examine(
-    source: Source,
-    measurement: Measurement,
-    tracks: list[list[Track]],
-    levels: Levels,
-    settings: AcceptSettings,
-    negative_offset: bool,
-    pps_edge_us: Estimate,
-) -> Findings | None:
-    """None if the analysis did not find the station."""
-    chosen = _in_every_part(tracks, settings)
+@dataclass(frozen=True)
+class Evidence:
+    """A capture, and what the first passes over it found. Lists go by part."""
+
+    source: Source
+    levels: Levels
+    bursts: list[Bursts]
+    measurement: Measurement
+    tracks: list[list[Track]]
+    pps_edge_us: Estimate  # from sample 0
+
+
+def examine(evidence: Evidence, settings: AcceptSettings, negative_offset: bool) -> Findings | None:
+    """None if the station is not among the tracks."""
+    measurement, levels = evidence.measurement, evidence.levels
+    chosen = _in_every_part(evidence.tracks, settings)
     if not chosen:
         return None
-    grid = grid_of(chosen, tracks)
     station = _pooled(next(iter(chosen.values())).station, measurement)
+    groups = _cut(evidence, chosen, settings)
     try:
-        pulses = measure_pulses(source, grid, levels, settings, negative_offset)
+        pulses = measure_pulses(groups, evidence.source.info, levels, settings, negative_offset)
     except Unmeasurable as reason:
         findings = Findings(station, None, dict.fromkeys(CHECKS, unknown(str(reason))))
+        findings.values |= presence.by_average(groups, settings)
     else:
         findings = Findings(station, pulses, dict(pulses.values))
         if levels.rounding > _COARSE * pulses.census.amplitude:
             findings.coarse = pulses.values.keys()
-        findings.values |= _counts(pulses, chosen, tracks, measurement, settings)
-        if settings.emission_delay_us:
-            findings.values["emission_delay"] = _emission_delay(
-                source, pulses, chosen, tracks, levels, settings
-            )
+        findings.values |= _counts(pulses, chosen, evidence, settings)
         if settings.pps:
-            findings.values["pps_offset"] = reference.pps_offset_ns(pulses, pps_edge_us, settings)
+            offset = reference.pps_offset_ns(pulses, evidence.pps_edge_us, settings)
+            findings.values["pps_offset"] = offset
+        if settings.emission_delay_us:
+            findings.values["emission_delay"] = _emission_delay(pulses, chosen, evidence, settings)
     if settings.gri_us:
-        findings.values["gri"] = _gri(findings, measurement.duration_s, settings)
+        findings.values["gri"] = _gri(findings, chosen, settings)
     frames = findings.values["eurofix_frames"] = valid_frames_percent(station, findings.pulses)
     findings.cri = {
         name: cri_percent(station, neighbour_gri_us(name), measurement)
@@ -106,6 +113,11 @@ def _in_every_part(tracks: list[list[Track]], settings: AcceptSettings) -> dict[
     }
 
 
+def _cut(evidence: Evidence, chosen: dict[int, Track], settings: AcceptSettings) -> Groups:
+    grid = grid_of(chosen, evidence.tracks)
+    return cut_groups(evidence.source, grid, integrate=settings.probe == "derivative")
+
+
 def _pooled(station: StationResult, measurement: Measurement) -> StationResult:
     alike = [
         s for s in measurement.stations if (s.gri_us, s.code) == (station.gri_us, station.code)
@@ -117,25 +129,27 @@ def _pooled(station: StationResult, measurement: Measurement) -> StationResult:
     )
 
 
-def _gri(findings: Findings, duration_s: float, settings: AcceptSettings) -> Estimate:
+def _gri(findings: Findings, chosen: dict[int, Track], settings: AcceptSettings) -> Estimate:
     station, timing = findings.station, findings.pulses and findings.pulses.timing
     if timing and not math.isnan(timing.scale_sigma):
         return reference.gri_error_us(station.gri_us, timing.scale, timing.scale_sigma, settings)
+    periods = max(int(track.present.any(axis=1).sum()) for track in chosen.values()) - 1
+    if periods < 1:
+        return unknown("the capture is too short; record at least two groups without a break")
     # The analysis knows the rate as well as its arrival at the two ends of the capture.
-    sigma = 2 * station.arrival_uncertainty_us / (duration_s * 1e6)
+    sigma = 2 * station.arrival_uncertainty_us / (periods * station.gri_us)
     return reference.gri_error_us(station.gri_us, 1 + station.clock_ppm * 1e-6, sigma, settings)
 
 
 def _counts(
-    pulses: Pulses,
-    chosen: dict[int, Track],
-    tracks: list[list[Track]],
-    measurement: Measurement,
-    settings: AcceptSettings,
+    pulses: Pulses, chosen: dict[int, Track], evidence: Evidence, settings: AcceptSettings
 ) -> dict[str, Estimate]:
+    tracks, measurement = evidence.tracks, evidence.measurement
+    part = max(chosen, key=lambda part: len(chosen[part].number))
+    extras_us = presence.extra_pulses_us(evidence.bursts[part], chosen[part], tracks[part])
     values = {
         "phase_code": presence.phase_code_errors(pulses, settings),
-        "pulse_count": presence.pulse_count_errors(pulses, settings),
+        "pulse_count": presence.pulse_count_errors(pulses, extras_us, settings),
     }
     gri_us = pulses.groups.grid.gri_us
     due, missing = presence.missing_pulses(pulses, settings)
@@ -196,22 +210,23 @@ def _blanking(
 
 
 def _emission_delay(
-    source: Source,
-    pulses: Pulses,
-    chosen: dict[int, Track],
-    tracks: list[list[Track]],
-    levels: Levels,
-    settings: AcceptSettings,
+    pulses: Pulses, chosen: dict[int, Track], evidence: Evidence, settings: AcceptSettings
 ) -> Estimate:
     masters = {
-        part: found for part, own in chosen.items() if (found := master_of(own, tracks[part]))
+        part: found
+        for part, own in chosen.items()
+        if (found := master_of(own, evidence.tracks[part]))
     }
+    if not masters and settings.pps:
+        offset = reference.pps_offset_ns(pulses, evidence.pps_edge_us, settings)
+        return offset.noting("against the master's due time, by the PPS")
     if not masters:
         return unknown(
             "the chain's master is not in the capture; add its signal, or use a 1 PPS (--pps)"
         )
     try:
-        master = measure_pulses(source, grid_of(masters, tracks), levels, settings)
+        groups = _cut(evidence, masters, settings)
+        master = measure_pulses(groups, evidence.source.info, evidence.levels, settings)
     except Unmeasurable as reason:
         return unknown(f"for the master, {reason}")
     return reference.emission_delay_error_ns(pulses, master, settings)

@@ -11,6 +11,7 @@ from waveforms.pulse import CARRIER_HZ
 
 TRAILING_US = (500.0, 910.0)
 SMOOTHING_US = 10.0
+_HZ_PER_TILT = 300.0  # a gain that slopes across the band turns the phase as the envelope bends
 _SMOOTHING_LOSS = 0.025  # of an echo of the standard pulse
 
 
@@ -42,7 +43,9 @@ def trailing_edge(averages: Averages, noise: Noise, amplitude: float, rounding: 
     return or_worse(looks[0], looks[1:])
 
 
-def late_frequency_hz(averages: Averages, noise: Noise, amplitude: float) -> Estimate:
+def late_frequency_hz(
+    averages: Averages, noise: Noise, amplitude: float, flatness: float
+) -> Estimate:
     """The carrier's frequency from 60 µs on: of each 40 µs while the pulse lasts, the worst."""
     apart_us = 40.0
     t_us = 75.0 + apart_us * np.arange(4)
@@ -55,7 +58,7 @@ def late_frequency_hz(averages: Averages, noise: Noise, amplitude: float) -> Est
     offsets_hz = np.angle(envelope[1:] * envelope[:-1].conj())[lasting] * hertz
     radians = noise.sigma(gain) / math.sqrt(averages.counts[0]) / np.abs(envelope)
     sigmas_hz = np.hypot(radians[1:], radians[:-1])[lasting] * hertz
-    worst = largest(offsets_hz, sigmas_hz, 1.0)
+    worst = largest(offsets_hz, sigmas_hz, 1 + 0.003 * np.abs(offsets_hz) + _HZ_PER_TILT * flatness)
     low = worst.low if worst.low > 0 else -worst.high
     side = np.sign(offsets_hz[np.argmax(np.abs(offsets_hz))]) or 1.0
     offset = between(low, worst.high).scaled(float(side))

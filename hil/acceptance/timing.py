@@ -7,13 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.acceptance.census import Census, by_class, mean
-from hil.acceptance.estimate import Estimate, Floats, Mask, between, largest, scatter, unknown
+from hil.acceptance.estimate import (
+    Z95,
+    Estimate,
+    Floats,
+    Mask,
+    between,
+    largest,
+    or_worse,
+    scatter,
+    unknown,
+)
 from hil.acceptance.groups import DATA, PLACES_US, Grid
 
 STRETCH_S = 10.0  # the two clocks' offset and rate are removed over this long
 FLOOR_NS = 0.2  # of the arithmetic
 
 _CLOCK_SIGMA = 25e-6  # of a receiver's clock, where the capture does not show it
+_LEAST_STEP = 1e-7  # as a rate over two groups: about 10 ns
 _TOO_SHORT = "the capture is too short; record at least 4 whole groups without a break"
 
 
@@ -56,6 +67,12 @@ def measure_timing(grid: Grid, census: Census, noise_freedom: float) -> Timing:
         found = scatter(float(np.nansum(values_us**2)), freedom, noise, noise_freedom)
         return between(max(found.low * 1e3 - FLOOR_NS, 0.0), found.high * 1e3 + FLOOR_NS)
 
+    step_ns = unknown(_TOO_SHORT)
+    if freedom:
+        timed = ~np.isnan(left_us)
+        single = largest(left_us[timed] * 1e3, census.sigma_us * 1e3, FLOOR_NS)
+        step_ns = _largest_step(grid, group_us, rows, noise_us2, scale, scale_sigma)
+        step_ns = or_worse(step_ns, [single.noting("one pulse against its group")])
     return Timing(
         scale,
         scale_sigma,
@@ -64,7 +81,7 @@ def measure_timing(grid: Grid, census: Census, noise_freedom: float) -> Timing:
         residual_us * 1e3,
         jitter(residual_us, freedom, float(noise_us2[rows].mean())),
         jitter(left_us, int(within), census.sigma_us**2),
-        _largest_step(grid, group_us, rows, noise_us2, scale) if freedom else unknown(_TOO_SHORT),
+        step_ns,
         _spacing(offset_us, ~np.isnan(lag_us), parity, census.sigma_us, scale_sigma),
     )
 
@@ -78,15 +95,17 @@ def _pairs(grid: Grid, rows: NDArray[np.intp], apart: int) -> tuple[NDArray[np.i
 def _clock(
     grid: Grid, group_us: Floats, rows: NDArray[np.intp], noise_us2: Floats
 ) -> tuple[float, float]:
-    """The median rate between nearby groups, which a step in time does not move."""
-    for apart in (2, 1):
+    """The mean rate between nearby groups, leaving out any step in time."""
+    for apart in (2, 1):  # from A to A or B to B, if possible
         early, late = _pairs(grid, rows, apart)
         if len(early):
             span_us = (grid.number[late] - grid.number[early]) * grid.gri_us
             sigma = np.sqrt(noise_us2[early] + noise_us2[late]) / span_us
             rates = (group_us[late] - group_us[early]) / span_us
-            sigma = max(float(np.median(sigma)), 1.48 * np.median(np.abs(rates - np.median(rates))))
-            return float(np.median(rates)), sigma / math.sqrt(len(rates))
+            off = np.abs(rates - np.sort(rates)[len(rates) // 2])
+            rates = rates[off <= 8 * max(np.median(sigma), np.median(off), _LEAST_STEP)]
+            spread = max(float(np.median(sigma)), float(rates.std(ddof=len(rates) > 1)))
+            return float(rates.mean()), spread / math.sqrt(len(rates))
     return grid.scale, math.nan
 
 
@@ -104,13 +123,19 @@ def _detrended(grid: Grid, group_us: Floats, rows: NDArray[np.intp]) -> tuple[Fl
 
 
 def _largest_step(
-    grid: Grid, group_us: Floats, rows: NDArray[np.intp], noise_us2: Floats, scale: float
+    grid: Grid,
+    group_us: Floats,
+    rows: NDArray[np.intp],
+    noise_us2: Floats,
+    scale: float,
+    scale_sigma: float,
 ) -> Estimate:
     early, late = _pairs(grid, rows, 1)
     due_us = (grid.number[late] - grid.number[early]) * grid.gri_us * scale
     step_ns = (group_us[late] - group_us[early] - due_us) * 1e3
     at = [f"at {start_us * 1e-6:.2f} s" for start_us in grid.start_us[late]]
-    return largest(step_ns, np.sqrt(noise_us2[early] + noise_us2[late]) * 1e3, FLOOR_NS, at)
+    sigmas_ns = np.sqrt(noise_us2[early] + noise_us2[late]) * 1e3
+    return largest(step_ns, sigmas_ns, np.hypot(FLOOR_NS, Z95 * scale_sigma * due_us * 1e3), at)
 
 
 def _spacing(

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.acceptance.average import Averages
+from hil.acceptance.census import Census
 from hil.acceptance.estimate import Z95, Estimate, Floats, Mask, largest, plain
-from hil.acceptance.groups import PLACES_US, RADIANS_PER_US
+from hil.acceptance.groups import DATA, PLACES_US, RADIANS_PER_US, Groups
 from hil.acceptance.leading_edge import LeadingEdge
 from hil.acceptance.noise import Noise
 from hil.acceptance.timing import FLOOR_NS, Timing
@@ -77,6 +78,18 @@ def _spread_percent(amplitudes: Places, averages: Averages) -> Estimate:
     sigmas = np.hypot(sigma[low], ratio * sigma[high]) / size[high]
     names = [f"{labels[a]} against {labels[b]}" for a, b in zip(low, high, strict=True)]
     return largest(1 - ratio, sigmas, labels=names).scaled(100)
+
+
+def worst_group_percent(groups: Groups, census: Census, sigma: float, bound: float) -> Estimate:
+    """The spread in the single group where it is largest; the errors are of one pulse's peak."""
+    sizes = np.abs(groups.phasor[:, :DATA])
+    counted = ~np.isnan(census.lag_us) & census.slots
+    rows = np.flatnonzero(counted.any(axis=1))
+    high = np.where(counted, sizes, 0.0)[rows].max(axis=1)
+    low = np.where(counted, sizes, np.inf)[rows].min(axis=1)
+    at = [f"the group at {start_us * 1e-6:.2f} s" for start_us in groups.grid.start_us[rows]]
+    # The extremes of nine noisy values lie further apart than any two.
+    return largest(1 - low / high, 2 * sigma / high, 2 * bound / high, at).scaled(100)
 
 
 def _from_group_mean(places: Places, averages: Averages) -> Places:

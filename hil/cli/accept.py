@@ -14,7 +14,7 @@ from hil.cli.run_options import BenchOption, DurationOption
 
 Code = StrEnum("Code", ["master", "secondary"])
 Polarity = StrEnum("Polarity", ["normal", "inverted"])
-Probe = StrEnum("Probe", ["current", "field"])
+Probe = StrEnum("Probe", ["current", "field", "derivative"])
 
 
 def _in_panel(panel: str) -> Any:

@@ -57,7 +57,8 @@ def _station(findings: Findings, origin: dict[str, Any]) -> list[tuple[str, str]
         facts += [
             (
                 "Level",
-                f"{peak:.4g} {origin['capture']['unit']} peak; SNR {station.snr_db:.0f} dB in 20 kHz, at 25 µs",
+                f"{peak:.4g} {origin['capture']['unit']} peak; "
+                f"SNR {station.snr_db:.0f} dB in 20 kHz, at 25 µs",
             ),
             (
                 "Receiver's clock",

@@ -1,0 +1,129 @@
+"""A station that is alone in the capture, laid out from its bursts where the analysis failed."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hil.acceptance.bursts import Bursts
+from hil.acceptance.estimate import Complexes, Floats
+from hil.acceptance.sighting import NEAR_GRI_US, Track, lay_out
+from hil.analysis.measurement import Measurement, Part, Settings
+from hil.result import Lock, StationResult
+from waveforms import pulse
+from waveforms.pulse import GRI_STEP_US, MAX_GRI_US, MIN_GRI_US, PHASE_CODES, Code
+
+_GROUP_US = 10_500.0  # no group lasts longer
+_SILENCE_US = 2_100.0  # no gap within a group is longer
+_IN_STEP_US = 50.0
+_CODES: tuple[Code, ...] = ("master", "secondary")
+
+
+@dataclass(frozen=True)
+class _Group:
+    start_us: float
+    pulses: int
+    agreement: Floats  # (master or secondary, A or B): 1 if the signs are just that code's
+
+
+def lone_station(
+    parts: list[Bursts], blind: Measurement, gri_us: int | None
+) -> tuple[Measurement, list[list[Track]]] | None:
+    """What stands in for the `blind` analysis, and its tracks. A single group needs `gri_us`."""
+    tracks = [[track] if (track := _track(part, gri_us)) else [] for part in parts]
+    stations = [track.station for own in tracks for track in own]
+    if not stations:
+        return None
+    measured = [
+        Part(part.span_us * 1e-6, 0.0, [track.station for track in own], [])
+        for part, own in zip(parts, tracks, strict=True)
+    ]
+    note = (
+        "The station could not be tracked, as when the capture is short or the group is faulty. "
+        "Its pulses were found one by one, so its lock and its data were not measured."
+    )
+    return replace(blind, stations=stations[:1], pairs=[], parts=measured, notes=[note]), tracks
+
+
+def _track(bursts: Bursts, gri_us: int | None) -> Track | None:
+    groups = _groups(bursts)
+    period_us = _period_us(groups, gri_us) if groups else None
+    if period_us is None:
+        return None
+    start_us = np.array([group.start_us for group in groups])
+    number = np.round((start_us - start_us[0]) / period_us).astype(np.int64)
+    scores = sum(np.roll(g.agreement, n, axis=1) for g, n in zip(groups, number, strict=True))
+    code, first = divmod(int(np.argmax(scores)), 2)
+    number += first
+
+    gri_us = round(period_us / GRI_STEP_US) * GRI_STEP_US
+    late_us = start_us - number * period_us
+    peak = float(np.median(np.abs(bursts.phasor)))
+    pulses = max(group.pulses for group in groups)
+    snr = pulse.noise_density(peak, 0.0) / max(bursts.noise_density, 1e-18 * peak**2)
+    station = StationResult(
+        gri_us=gri_us,
+        code=_CODES[code],
+        arrival_us=late_us[0] % (2 * period_us),
+        arrival_uncertainty_us=pulse.CYCLE_US,
+        pulses_per_group=8 + (pulses > 8 and _CODES[code] == "master"),
+        snr_db=10 * math.log10(snr),
+        amplitude=peak,
+        clock_ppm=(period_us / gri_us - 1) * 1e6,
+        timing="pulses",
+        pulses_expected=pulses * int(np.ptp(number) + 1),
+        pulses_found=sum(group.pulses for group in groups),
+        low_sir_percent=0.0,
+        lock=Lock(
+            fraction=0.0,
+            losses=0,
+            cycle_slips=0,
+            toa_std_ns=None,
+            time_constant_s=Settings().time_constant_s,
+            cycle_identified=False,
+        ),
+    )
+    track = lay_out(station, number, late_us, bursts.span_us)
+    return replace(track, present=track.present | np.isin(track.number, number)[:, None])
+
+
+def _groups(bursts: Bursts) -> list[_Group]:
+    """The fullest groups whose first pulse is in the capture; none if the bursts form no groups."""
+    ends = np.flatnonzero(np.diff(bursts.start_us) > _GROUP_US) + 1
+    groups = []
+    for t_us, phasor in zip(
+        *(np.split(a, ends) for a in (bursts.start_us, bursts.phasor)), strict=True
+    ):
+        if len(t_us) < 4:
+            continue
+        if np.ptp(t_us) > _GROUP_US or not 850 < np.median(np.diff(t_us)) < 1150:
+            return []
+        group = _Group(t_us[0], len(t_us), _agreement(t_us, phasor))
+        eight_in_a_row = len(t_us) >= 8 and t_us[7] - t_us[0] < 7500
+        if t_us[0] > _SILENCE_US or (eight_in_a_row and group.agreement.max() == 1):
+            groups.append(group)
+    most = max((group.pulses for group in groups), default=0)
+    return [group for group in groups if group.pulses >= min(most, 8)]
+
+
+def _agreement(t_us: Floats, phasor: Complexes) -> Floats:
+    """Signs are compared from pulse to pulse, so that neither polarity nor drift matters."""
+    slot = np.cumsum(np.round(np.diff(t_us, prepend=t_us[0]) / 1000)).astype(np.intp)
+    slot, phasor = slot[slot < 8], phasor[slot < 8]
+    changes = np.sign((phasor[1:] * phasor[:-1].conj()).real)
+    codes = np.array([PHASE_CODES[code][:, slot] for code in _CODES])
+    return np.asarray((codes[..., 1:] * codes[..., :-1]) @ changes / max(len(changes), 1))
+
+
+def _period_us(groups: list[_Group], gri_us: int | None) -> float | None:
+    """None unless the groups keep one rhythm, and are surely not those of two stations."""
+    gaps_us = np.diff([group.start_us for group in groups])
+    if not len(gaps_us):
+        return gri_us
+    count = np.round(gaps_us / gaps_us.min())
+    period_us = float(gaps_us.sum() / count.sum())
+    in_step = np.abs(gaps_us - count * period_us).max() < _IN_STEP_US
+    as_said = gri_us is not None and abs(period_us - gri_us) < NEAR_GRI_US
+    a_then_b = (groups[0].agreement + groups[1].agreement[:, ::-1]).max() == 2
+    is_gri = MIN_GRI_US - 4 < period_us < MAX_GRI_US + 4
+    return period_us if in_step and is_gri and (len(gaps_us) > 1 or as_said or a_then_b) else None
