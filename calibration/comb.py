@@ -14,7 +14,7 @@ RATE_HZ = 200e3  # of the baseband in which it is made and analysed
 PERIOD = 401  # samples: no tone then falls on a round frequency, where LF stations transmit
 PERIOD_S = PERIOD / RATE_HZ
 CENTER_HZ = round(CARRIER_HZ * PERIOD_S) / PERIOD_S  # a harmonic, so that the RF repeats too
-MAX_REACH_HZ = 50e3
+MAX_REACH_HZ = 58e3  # an acceptance test needs 55 kHz on each side
 
 _GAP_EVERY = 11
 

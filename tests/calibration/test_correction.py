@@ -57,11 +57,11 @@ def source_of(blocks, **info):
 
 @pytest.mark.parametrize("ends", ENDS)
 def test_undoes_a_band_pass_filters_distortion_of_the_pulse(ends):
-    channel = {"band_pass": {}, "clock_ppm": 0}
+    channel = {"band_pass": {}, "clock_ppm": 0, "gain_db": -1}
     correction = Correction(calibrated(bench_of(ends, **channel, snr_db=40), 0.5))
     quiet = bench_of(ends, **channel, snr_db=None)
     # The scope's eight bits, raised by the correction, are most of what is left there.
-    assert pulse_error(quiet, correction) < (0.08 if ends == "scope" else 0.005)
+    assert pulse_error(quiet, correction) < (0.06 if ends == "scope" else 0.005)
 
     flat = [
         p.model_copy(update={"amplitude_db": 0, "phase_deg": 0})

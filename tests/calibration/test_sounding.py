@@ -42,7 +42,9 @@ def test_noise_floor_is_that_of_the_channel_even_beside_an_interferer():
 
 
 def test_response_is_that_of_the_filter():
-    found = calibrated(bench_of(band_pass={"low_hz": 88e3, "high_hz": 113e3, "order": 2}))
+    found = calibrated(
+        bench_of(band_pass={"low_hz": 88e3, "high_hz": 113e3, "order": 2}, snr_db=50)
+    )
     band = [point for point in found.response if 79e3 < point.frequency_hz < 121e3]
     hz = np.array([point.frequency_hz for point in band])
     system = signal.butter(2, [88e3, 113e3], "bandpass", analog=True)
@@ -53,7 +55,7 @@ def test_response_is_that_of_the_filter():
     measured *= 10 ** (found.gain_db.value / 20) * np.exp(
         -2j * np.pi * hz * found.delay_us.value / 1e6
     )
-    assert np.abs(measured / truth - 1).max() < 0.015
+    assert np.abs(measured / truth - 1).max() < 0.003
 
 
 def test_intervals_cover_the_truth_and_are_not_padded():
