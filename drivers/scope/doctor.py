@@ -7,6 +7,7 @@ import numpy as np
 
 from drivers.errors import InputError, InstrumentError
 from drivers.finding import Finding
+from drivers.scope.dialects.base import Plan
 from drivers.scope.link import resource_manager
 from drivers.scope.receiver import ScopeReceiver
 from drivers.scope.rig import open_scope
@@ -15,6 +16,7 @@ from drivers.scope.settings import ScopeSettings
 if TYPE_CHECKING:
     from drivers.sim.cable import Cable
 
+LOCK_SPAN_S = 1.0  # ten of the longest GRI
 WEAK_SHARE = 0.1  # of the range: a dozen steps of an 8-bit converter
 
 
@@ -46,14 +48,7 @@ def examine(
             else:
                 level = f"{settings.trigger.source} trigger at {settings.trigger_level_v:g} V"
                 yield Finding(step, "ok", f"±{settings.range_v:g} V, {level}; all read back")
-            detail = f"{plan.span_s:g} s a shot at {plan.rate_hz / 1e6:g} MS/s or more"
-            if plan.span_s < 0.8 * settings.record_s:
-                detail += f", not the {settings.record_s:g} s asked for"
-                yield Finding(
-                    "scope memory", "warning", detail, "lower rate_hz, or take more shots"
-                )
-            else:
-                yield Finding("scope memory", "ok", detail)
+            yield _memory(plan, settings)
             if expect_signal:
                 step = "input level"
                 yield _level(scope, settings)
@@ -62,6 +57,18 @@ def examine(
         if not detail:
             detail, fix = fix, "put this right on the front panel, or restore the default setup"
         yield Finding(step, "error", detail, fix)
+
+
+def _memory(plan: Plan, settings: ScopeSettings) -> Finding:
+    detail = f"{plan.span_s:g} s a shot at {plan.rate_hz / 1e6:g} MS/s or more"
+    if shortened := plan.span_s < 0.8 * settings.record_s:
+        detail += f", not the {settings.record_s:g} s asked for"
+    if plan.span_s < LOCK_SPAN_S:
+        fix = f"aim for {LOCK_SPAN_S:g} s: raise record_s, or lower rate_hz"
+        return Finding("scope memory", "warning", f"{detail}: too short to judge lock", fix)
+    if shortened:
+        return Finding("scope memory", "warning", detail, "lower rate_hz, or take more shots")
+    return Finding("scope memory", "ok", detail)
 
 
 def _level(scope: ScopeReceiver, settings: ScopeSettings) -> Finding:

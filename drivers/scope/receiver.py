@@ -8,7 +8,7 @@ from threading import Event
 
 import numpy as np
 
-from drivers.base import Block, Fault, Instrument, StreamInfo
+from drivers.base import Block, Fault, Instrument, StreamInfo, Transmitter
 from drivers.errors import InputError, InstrumentError
 from drivers.scope.dialects import identify
 from drivers.scope.dialects.base import Plan, State
@@ -46,6 +46,7 @@ class ScopeReceiver:
         if settings.high_resolution and not dialect.has_high_resolution:
             raise InputError(f"high_resolution: not available on the {dialect.name}; remove it")
         self._link, self._settings, self._clock = link, settings, link.clock
+        self.transmitter: Transmitter | None = None  # a fault of its spoils the shot in progress
         self._stop = stop or Event()
         self._from_trigger = transmitting and settings.trigger.sees_start
         self._arms_late = transmitting and not settings.trigger.sees_start
@@ -118,10 +119,13 @@ class ScopeReceiver:
         if self._arms_late:
             self._clock.sleep(ON_AIR_S)
         for shot in range(1, self._settings.shots + 1):
+            known = len(self._transmit_faults()) if shot > 1 else 0
             if shot > 1 or self._arms_late:
                 self._arm()
             if not self._await_record():
                 break
+            for fault in self._transmit_faults()[known:]:  # where in the shot is unknown
+                raise Refusal("spoiled record", f"{fault.kind} during shot {shot}: {fault.detail}")
             for block in self._shot(shot, duration_s, delivered):
                 delivered += len(block.samples)
                 yield block
@@ -133,6 +137,9 @@ class ScopeReceiver:
             with suppress(InstrumentError):
                 self._scope.stop()
         self._link.close()
+
+    def _transmit_faults(self) -> Sequence[Fault]:
+        return self.transmitter.faults if self.transmitter else ()
 
     def _arm(self) -> None:
         self._scope.arm()

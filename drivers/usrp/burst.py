@@ -69,10 +69,6 @@ class Burst:
         if self._sender.is_alive():
             self._sender.join(THREAD_WAIT_S)
 
-    @property
-    def playing(self) -> bool:
-        return self._sender.is_alive()
-
     def faults(self) -> list[Fault]:
         self._drain()
         return list(self._faults)

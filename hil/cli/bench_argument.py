@@ -20,7 +20,7 @@ def bench_and_seed(name: str) -> tuple["BenchSettings", int]:
 
     path = find(name, "benches" if name in bundled("benches").keys() - bundled().keys() else "")
     data = load_yaml(path)
-    if isinstance(data, dict) and data.keys() & BenchSettings.model_fields.keys():
+    if not data or (isinstance(data, dict) and data.keys() & BenchSettings.model_fields.keys()):
         return load_bench(path), 0
     config = load_config(path)
     return config.bench, config.seed

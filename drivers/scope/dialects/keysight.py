@@ -8,7 +8,23 @@ from drivers.scope.record import Codes, Record, Refusal
 _RUN_BIT = 8
 
 
-class Keysight(Dialect):
+class KeysightChannels(Dialect):
+    """Keysight's vertical commands, which Rigol shares."""
+
+    def set_channel(self, channel: int, volts_per_division: float, probe: float) -> None:
+        prefix = f":CHANnel{channel}"
+        self.set(f"{prefix}:DISPlay", 1, optional=True)
+        self.set(f"{prefix}:PROBe", probe, optional=True)
+        self.set(f"{prefix}:COUPling", "DC", optional=True)
+        self.set(f"{prefix}:INVert", 0, optional=True)
+        self.set_scale(f"{prefix}:SCALe", volts_per_division)
+        self.set(f"{prefix}:OFFSet", 0, optional=True, slack=volts_per_division / 10)
+
+    def hide_channel(self, channel: int) -> None:
+        self.link.write(f":CHANnel{channel}:DISPlay 0")
+
+
+class Keysight(KeysightChannels):
     name = "Keysight InfiniiVision"
     _armed = False
 
@@ -16,12 +32,6 @@ class Keysight(Dialect):
         self.set_mode(":TIMebase:MODE", "MAIN")
         self.set_mode(":ACQuire:MODE", "RTIMe")
         self.set_mode(":ACQuire:TYPE", "HRESolution" if self.settings.high_resolution else "NORMal")
-
-    def set_channel(self, channel: int, volts_per_division: float, probe: float) -> None:
-        set_scpi_channel(self, channel, volts_per_division, probe)
-
-    def hide_channel(self, channel: int) -> None:
-        self.link.write(f":CHANnel{channel}:DISPlay 0")
 
     def set_trigger(self, channel: int | None, level_v: float) -> None:
         self.set(":TRIGger:MODE", "EDGE")
@@ -89,14 +99,3 @@ class Keysight(Dialect):
             if not codes.all():
                 raise Refusal("record with holes", "code 0 marks samples that were not acquired")
             yield codes
-
-
-def set_scpi_channel(scope: Dialect, channel: int, volts_per_division: float, probe: float) -> None:
-    """Keysight's vertical commands, which Rigol shares."""
-    prefix = f":CHANnel{channel}"
-    scope.set(f"{prefix}:DISPlay", 1, optional=True)
-    scope.set(f"{prefix}:PROBe", probe, optional=True)
-    scope.set(f"{prefix}:COUPling", "DC", optional=True)
-    scope.set(f"{prefix}:INVert", 0, optional=True)
-    scope.set_scale(f"{prefix}:SCALe", volts_per_division)
-    scope.set(f"{prefix}:OFFSet", 0, optional=True, slack=volts_per_division / 10)

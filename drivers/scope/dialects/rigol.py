@@ -3,15 +3,15 @@
 import re
 from collections.abc import Iterator
 
-from drivers.scope.dialects.base import PRETRIGGER, Dialect, Plan, State, agrees, ten_fields
-from drivers.scope.dialects.keysight import set_scpi_channel
+from drivers.scope.dialects.base import PRETRIGGER, Plan, State, agrees, ten_fields
+from drivers.scope.dialects.keysight import KeysightChannels
 from drivers.scope.link import to_number
 from drivers.scope.record import Codes, Record, Refusal
 
 CHUNK_POINTS = 250_000
 
 
-class _Rigol(Dialect):
+class _Rigol(KeysightChannels):
     form = "BYTE"
     models_with_external_input: str
     depths: tuple[int, ...]
@@ -21,12 +21,6 @@ class _Rigol(Dialect):
         self.errors()
         self.set_mode(":TIMebase:MODE", "MAIN")
         self.set_mode(":ACQuire:TYPE", "HRESolution" if self.settings.high_resolution else "NORMal")
-
-    def set_channel(self, channel: int, volts_per_division: float, probe: float) -> None:
-        set_scpi_channel(self, channel, volts_per_division, probe)
-
-    def hide_channel(self, channel: int) -> None:
-        self.link.write(f":CHANnel{channel}:DISPlay 0")
 
     def set_trigger(self, channel: int | None, level_v: float) -> None:
         if channel is None and not re.match(self.models_with_external_input, self.model):

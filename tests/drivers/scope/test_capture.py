@@ -229,6 +229,7 @@ def test_doctor_passes_a_good_scope_without_arming_it():
 def test_doctor_warns_of_a_small_memory_and_names_a_stuck_mode():
     *_, memory = examine(settings_for("keysight", record_s=5))
     assert (memory.name, memory.status) == ("scope memory", "warning")
+    assert "0.2 s a shot" in memory.detail and "not the 5 s asked for: too short" in memory.detail
     *_, mode = examine(settings_for("tektronix-mso", faults=["roll"]))
     assert (mode.status, mode.detail.split(":")[0]) == ("error", "rolled record") and mode.fix
 

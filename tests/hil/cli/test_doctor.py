@@ -71,6 +71,11 @@ def test_a_filled_template_works_and_nothing_is_transmitted(name, saved, monkeyp
     assert {type(s).__name__ for s in uhd.radios["127.0.0.1"].streamers} == {"RxStreamer"}
 
 
+def test_an_empty_file_is_not_taken_for_the_simulated_bench(saved):
+    with pytest.raises(InputError, match="names no instruments"):
+        doctor(saved(""))
+
+
 def test_a_missing_binding_is_a_finding(saved, monkeypatch):
     monkeypatch.setitem(sys.modules, "uhd", None)
     [finding] = doctor(saved({"transmitter": "none", "receiver": USRP}))
