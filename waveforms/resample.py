@@ -89,7 +89,7 @@ class Resampler:
     def flush(self) -> Samples:
         """The rest, so that the output lasts at least as long as the input did."""
         owed = max(math.ceil(self._taken / self._step) - self._made, 0)
-        padding = 2 * self._half + math.ceil(max(self._origin, 0) + self._step) + 1
+        padding = 2 * self._half + math.ceil(max(self._origin, Fraction(0)) + self._step) + 1
         if self._matrix is not None:
             padding += (self._reach + 1) * self._row_in
         return self.process(np.zeros(padding, np.float32))[:owed]

@@ -20,6 +20,7 @@ from hil.analysis.stretch import MARGIN, SAMPLE_US, Stretch
 from hil.analysis.track import Sighting
 
 _MIN_VARIANCE = 2e-4
+_CORE = 18  # samples that hold 99 % of a pulse's energy
 _REGULAR = np.arange(DATA + 1) < NINTH
 
 
@@ -43,7 +44,20 @@ def fit(
         if not strays.find_others(left, stretch, stations):
             break
         left = _solve(x, stretch, stations, noise)
+    for pulses in stations:
+        _excuse(pulses, left, stretch)
     return stations, left
+
+
+def _excuse(pulses: Pulses, left: Array, stretch: Stretch) -> None:
+    """Under an impulse a pulse cannot be seen, so it is as likely as the others in its slot."""
+    row, slot = np.nonzero(pulses.searched & ~pulses.present & pulses.on_air[:, None])
+    first, _ = stretch.locate(pulses.start_us[row, slot])
+    burst = (np.abs(windows(left, first, _CORE)) ** 2).sum(axis=1)
+    own = np.abs(pulses.gain[row, slot]) ** 2 * energy(pulses.spectrum)
+    hidden = burst > 0.1 * own + 3 * _CORE * pulses.noise[row, slot]
+    usual = pulses.present.sum(axis=0) / np.maximum(pulses.searched.sum(axis=0), 1)
+    pulses.presence[row[hidden], slot[hidden]] = usual[slot[hidden]]
 
 
 def _prior(pulses: Pulses, used: Array, states: Array | None, alone: Array) -> Array:
@@ -157,10 +171,12 @@ def _solve(
     error = c + unexplained - STATES[posterior.argmax(axis=1)]
     misfit = np.maximum(timing, np.abs(error) ** 2 * g.energy / (local + scatter * g.energy))
     misfit[cut] = 0
+    spread = (1 - posterior[:, 0] - np.abs(posterior @ STATES) ** 2) * g.energy
+    obscured = part(g.exposure(spread) > 0.005 * g.energy + noise)
     crowds, misfits, noises = part(crowded), part(misfit), part(local)
     for k, (pulses, state) in enumerate(zip(stations, grids, strict=True)):
         pulses.presence = np.where(used[k], 1 - state[..., 0], 0)
-        pulses.alone, pulses.crowded = alone[k], crowds[k]
+        pulses.alone, pulses.crowded, pulses.obscured = alone[k], crowds[k], obscured[k]
         pulses.misfit, pulses.noise = misfits[k], np.maximum(noises[k], noise)
         if pulses.decidable:
             pulses.shift_us = STATE_SHIFT_US[state.argmax(axis=-1)]

@@ -31,7 +31,7 @@ class Gram:
 
     @property
     def energy(self) -> Array:
-        return self.bands[0].real
+        return np.asarray(self.bands[0].real)
 
     def times(self, c: Array) -> Array:
         total = self.bands[0] * c
@@ -43,7 +43,7 @@ class Gram:
     def block(self, members: Array) -> Array:
         i, j = np.indices((members.shape[1],) * 2)
         upper = self.bands[np.abs(i - j), members[:, np.minimum(i, j)]]
-        return np.where(i <= j, upper, upper.conj())
+        return np.asarray(np.where(i <= j, upper, upper.conj()))
 
     def exposure(self, weight: Array) -> Array:
         """For each pulse, the sum of the other pulses' weights by how far they overlap it."""

@@ -84,8 +84,9 @@ class Loop:
             if weight:
                 seen = carrier * cmath.exp(1j * RADIANS_PER_US * (self._time_us - model))
                 self._step(0j if lost and self.locked else seen, weight, wait, least, at_s)
+            self._wander_us += _wrapped(self._time_us - model - self._wander_us)
             if self.locked and not lost:
-                self._count_wander(_wrapped(self._time_us - model), at_s)
+                self._count_wander(at_s)
                 if self.identified:
                     self._hold_cycle(away_us + late, weight / average, std, slide, at_s)
             elif lost and not self.locked:
@@ -113,15 +114,15 @@ class Loop:
         elif abs(self._detector) > LOCK_ABOVE and self._steps >= max(2, 2 * wait):
             self._time_us -= cmath.phase(self._detector) / RADIANS_PER_US
             self._detector = abs(self._detector)
-            self.locked, self._locked_steps, self._wander_us = True, 0, 0.0
+            self.locked, self._locked_steps = True, 0
             if self.first_lock_s is None:
+                self._wander_us = 0.0
                 self.first_lock_s = at_s + self._gri_us * 1e-6
             else:
                 self.events.append(LockEvent(kind="relock", at_s=at_s))
 
-    def _count_wander(self, error_us: float, at_s: float) -> None:
-        """A loop that noise or interference pushes into the next cycle has slipped too."""
-        self._wander_us += _wrapped(error_us - self._wander_us)
+    def _count_wander(self, at_s: float) -> None:
+        """A loop that is pushed into another cycle, or relocks in one, has slipped too."""
         if abs(self._wander_us) > 0.75 * CYCLE_US:
             cycles = round(self._wander_us / CYCLE_US)
             self._wander_us -= cycles * CYCLE_US

@@ -156,7 +156,7 @@ def sums(tracked: Chain, interferer: Chain, start_us: float, end_us: float) -> F
     for one, other, anyway_us in ((tracked, interferer, usual_us), (interferer, tracked, 0.0)):
         inside = (one.doubtful_us >= start_us) & (one.doubtful_us < end_us)
         at_us = one.doubtful_us[inside]
-        variance += (
+        variance += float(
             one.doubt[inside] @ (other.covers_us(at_us, at_us + one.width_us) - anyway_us) ** 2
         )
     return np.array([window_us, *covered_us, variance])

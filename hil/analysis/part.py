@@ -121,9 +121,8 @@ class PartAnalysis:
         stations, traces = [station for station, _ in results], self._traces
         for _, log in results:
             traces.toa.append(pictures.thinned(*log.toa_ns()))
-            traces.pulse.append(
-                (shape.PROFILE_US[shape.BODY], np.abs(log.best.template[shape.BODY]))
-            )
+            time_us = shape.PROFILE_US[shape.BODY].astype(np.float64)
+            traces.pulse.append((time_us, np.abs(log.best.template[shape.BODY])))
         for pair, curve in self._curves.items():
             traces.overlap[pair] = pictures.thinned(*np.concatenate(curve, axis=1))
         pairs = [self._pair(*pair, stations) for pair in sorted(self._tallies)]
@@ -133,7 +132,7 @@ class PartAnalysis:
             for gri_us in sorted(self._other_gris_us)
         ]
         notes += [
-            f"A continuous wave at {100 + offset_hz / 1e3:.2f} kHz was taken out to find the pulses."
+            f"A continuous wave at {100 + offset_hz / 1e3:.2f} kHz was removed to find the pulses."
             for offset_hz in self._scene.tones_hz
         ]
         notes += [

@@ -48,7 +48,7 @@ def analyze(
     weak = {s.gri_us for part, _ in measured for s in part.stations if s.timing == "tracked"}
     if weak:
         notes.append(
-            f"Stations with GRI {', '.join(map(str, sorted(weak)))} µs are too weak to decide single "
-            "pulses. Their tracked timing stands in, so a missing pulse there would go unseen."
+            f"Stations with GRI {', '.join(map(str, sorted(weak)))} µs are too weak to decide "
+            "single pulses. Their tracked timing stands in, so a missing pulse there goes unseen."
         )
     return pool(measured, list(dict.fromkeys(notes)))

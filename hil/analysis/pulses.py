@@ -54,6 +54,7 @@ class Pulses:
     amplitude: Array  # fitted, relative to gain
     alone: Array  # the same by least squares, with every other pulse subtracted
     crowded: Array  # another pulse overlaps it
+    obscured: Array  # and that one is in doubt, so it cannot be subtracted well
     misfit: Array  # what the fit leaves of amplitude and timing, over the noise
     noise: Array  # per sample, with the model errors of the pulses around
     variance: float = 0.02  # of a regular pulse's amplitude
@@ -131,6 +132,7 @@ def expect(sighting: Sighting, stretch: Stretch, noise: float) -> Pulses:
         amplitude=np.zeros_like(gain),
         alone=np.zeros_like(gain),
         crowded=np.zeros_like(possible),
+        obscured=np.zeros_like(possible),
         misfit=np.zeros_like(due_us),
         noise=np.full_like(due_us, noise),
     )

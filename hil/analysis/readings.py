@@ -1,4 +1,4 @@
-"""What a receiver reads off each pulse and group, with interference left in, blanked or cancelled."""
+"""What a receiver reads off each pulse and group, interference left in, blanked or cancelled."""
 
 from dataclasses import dataclass, fields
 

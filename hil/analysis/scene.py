@@ -157,6 +157,7 @@ class Scene:
     def _stations(self) -> dict[int, list[Pulses]]:
         """Number the new tracks. Each is an echo, a known station after a step, or a new one."""
         fitted = [(entry, entry.pulses) for entry in self._entries if entry.pulses]
+        fitted = [(e, p) for e, p in fitted if not e.is_new or p.sighting.active.any()]
         fitted.sort(key=lambda item: (item[0].is_new, _first_us(item[1].sighting)))
         sightings = [pulses.sighting for _, pulses in fitted]
         stations: dict[int, list[Pulses]] = {}
@@ -191,6 +192,7 @@ def _follow_among(
 def _follow_alone(pulses: Pulses, left: Array, stretch: Stretch, shared: Conditions) -> Sighting:
     """Follow a station with its own pulses put back, unmodulated, and all others left out."""
     sure = pulses.present & ~(pulses.crowded & (pulses.doubtful | (pulses.presence < 0.95)))
+    sure &= ~pulses.obscured
     if pulses.decidable and sure.any():  # half a pulse is one that is somewhere else
         sure &= np.abs(pulses.alone) > 0.6 * np.median(np.abs(pulses.alone[sure]))
     # Where it seemed silent for long, all slots are looked at: it may have moved.
@@ -198,7 +200,7 @@ def _follow_alone(pulses: Pulses, left: Array, stretch: Stretch, shared: Conditi
     use = (sure & pulses.regular | silent[:, None])[:, :8]
 
     def usable(_: Track, group: Array) -> Array:
-        return use.take(group - pulses.sighting.group[0], axis=0, mode="clip")
+        return np.asarray(use.take(group - pulses.sighting.group[0], axis=0, mode="clip"))
 
     own = pulses.amplitude * np.exp(1j * RADIANS_PER_US * pulses.shift_us)
     pulses.add_to(left, stretch, own, pulses.unshifted_us)
@@ -215,6 +217,9 @@ def _holds_up(pulses: Pulses | None) -> bool:
     if pulses is None:
         return False
     amplitude = pulses.alone * pulses.gain / pulses.due_gain * pulses.regular
+    # Under a far stronger pulse, it could be no more than an error in the model of that one.
+    own = np.abs(pulses.gain) ** 2 * shape.energy(pulses.spectrum)
+    amplitude *= own > 10 * (pulses.noise - pulses.noise.min())
     return search.is_station(amplitude[:, :8], pulses.sighting.group, _CONFIRMED)
 
 
@@ -248,7 +253,7 @@ def _offset_us(new: Sighting, old: Sighting) -> float:
 
 def _together(new: Sighting, old: Sighting) -> bool:
     """One rate, and on the air at the same time."""
-    if new is old or new.track.gri_us != old.track.gri_us or not len(old.group):
+    if new is old or new.track.gri_us != old.track.gri_us or not len(old.group) * new.active.sum():
         return False
     return bool(np.interp(new.start_us[new.active], old.start_us, old.active).mean() > 0.5)
 

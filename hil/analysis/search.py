@@ -56,7 +56,8 @@ def subdue(left: Array, modelled: Array, noise: float) -> Array:
     Until a station is known, the strongest pulses keep their size, so that they are found first.
     """
     power = np.convolve(modelled.real**2 + modelled.imag**2, np.ones(5, np.float32), "same")
-    left = left / (1 + np.float32(0.004 / noise) * power)
+    misfit = (power > 1000 * noise) & (left.real**2 + left.imag**2 < 1e-3 * power)
+    left = left * ~misfit / (1 + np.float32(0.004 / noise) * power)
     size = np.abs(left)
     ceiling = max(float(np.quantile(size[::7], 0.9 if power.any() else 0.99)), 2.5 * noise**0.5)
     return np.asarray(left * (ceiling / np.maximum(size, ceiling)), np.complex64)
@@ -191,7 +192,7 @@ def search(
         u = m.take(at, mode="clip") * ((at >= 0) & (at < len(m))) * wipe
         # Those accepted are subtracted, and a ghost of theirs goes with them.
         mean = u.sum() / max(np.count_nonzero(u), 1)
-        if abs(mean) > 0.5 * track.level and is_station(u, group, needed):
+        if abs(mean) > 0.3 * track.level and is_station(u, group, needed):
             # One beside another may be a sidelobe, a sky wave or a step: the next search will tell.
             if not any(track.is_beside(other) for other in stations):
                 stations.append(track)

@@ -154,13 +154,15 @@ def choose_pulse(profile: Array, pulses: tuple[Array, ...], noise: float) -> Arr
     return pulses[int(np.argmin(cost))]
 
 
-def denoise(profile: Array, model: Array, noise: float) -> Array:
-    """The model, plus whatever of the measured profile stands out of the noise. All samples."""
+def denoise(profile: Array, model: Array, noise: float) -> tuple[Array, float]:
+    """The model, plus whatever of the measured profile stands out of the noise; and that noise."""
     left = profile - model
+    before = np.abs(left[: BODY.start]) ** 2
+    noise = max(noise, float(np.median(before) / np.log(2)))  # it may not be white
     power = np.convolve(np.abs(left) ** 2, np.ones(9) / 9, "same")
     template = np.zeros(PROFILE, complex)
     template[BODY] = (model + left * np.maximum(1 - 2.5 * noise / (power + 1e-30), 0))[BODY]
-    return template
+    return template, noise
 
 
 def pulse_width_us(template: Array, noise: float) -> float | None:

@@ -85,11 +85,11 @@ class StationLog:
         assert joined
         return joined
 
-    def _watch_blink(self, present: Floats, captured: Floats) -> None:
+    def _watch_blink(self, present: shape.Array, captured: shape.Array) -> None:
         """A secondary blinks by leaving out pulses 1 and 2, a master its ninth."""
         keyed = [NINTH] if self.code == "master" else [0, 1]
         whole = captured[:, keyed].all(axis=1) & present[:, 2:8].all(axis=1)
-        for off in (whole & ~present[:, keyed].any(axis=1)).tolist():
+        for off in list(whole & ~present[:, keyed].any(axis=1)):
             self._blink_run = self._blink_run + 1 if off else 0
             self._longest_blink = max(self._longest_blink, self._blink_run)
 
@@ -173,7 +173,7 @@ class StationLog:
             pulses_found=int(self._found[slots].sum()),
             data_pulse=data,
             blink=bool(blinks and self.decidable and (ninth or self.code == "secondary")),
-            pulse_width_us=shape.pulse_width_us(self.best.template, self.best.profile_noise),
+            pulse_width_us=shape.pulse_width_us(self.best.template, self.best.template_noise),
             low_sir_percent=100 * self._low_sir / max(self._found.sum(), 1),
             lock=self._lock(),
             eurofix=self._decoder.frames,

@@ -66,7 +66,8 @@ class Sighting:
     carrier_std_us: float = np.inf
     gri_std_us: float = np.inf
     profile: Array | None = None  # spectrum of the averaged pulse
-    profile_noise: float = np.inf
+    profile_noise: float = np.inf  # per sample, by its density near the carrier
+    template_noise: float = np.inf  # and over the whole band
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,10 @@ def _look(spectra: Array, start_us: Array, pulse: Array, noise: float) -> _Look:
     edges = split(by_lag, variance)
     counts = np.diff(edges)
     means = np.add.reduceat(matched, edges[:-1]) / counts[:, None] / PROFILE
-    lag = _LAGS[np.abs(np.add.reduceat(by_lag, edges[:-1])).argmax(axis=1)]
+    # A piece keeps the delay of the whole unless another is clearly better: it may be a sky wave's.
+    explained = np.abs(np.add.reduceat(by_lag, edges[:-1])) ** 2 / counts[:, None]
+    explained[:, explained.sum(axis=0).argmax()] += _SEEN * variance
+    lag = _LAGS[explained.argmax(axis=1)]
     delay_us = lag * SAMPLE_US
     for _ in range(3):  # Newton's method on |correlation|²
         turned = means * np.exp(1j * OMEGA * delay_us[:, None])
@@ -267,7 +271,7 @@ def _anchor(rough: Sighting, look: _Look, pulse: Array, shared: Conditions) -> S
     recentre = np.exp(1j * OMEGA * delay_us) / amplitude
     std_us = float(paths.std_us[ground] * np.sqrt(noise))
     noise /= abs(amplitude) ** 2
-    template = shape.denoise(
+    template, template_noise = shape.denoise(
         np.fft.ifft(profile * recentre), np.fft.ifft(paths.model * recentre), noise
     )
     # A path's phase is as uncertain as its delay, in the ratio of the carrier to the envelope.
@@ -282,6 +286,7 @@ def _anchor(rough: Sighting, look: _Look, pulse: Array, shared: Conditions) -> S
         carrier_std_us=float(carrier_std_us),
         profile=profile * recentre,
         profile_noise=noise,
+        template_noise=template_noise,
     )
     return _settled(sighting)
 

@@ -1,6 +1,7 @@
 """Captures made straight from the pulse formula, sharing no code with the synthesizer."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from waveforms import eurofix
 
 CODES = {"master": ("++--+-+-+", "+--+++++-"), "secondary": ("+++++--+", "+-+-++--")}
 SLOTS_US = np.array([0, 1000, 2000, 3000, 4000, 5000, 6000, 7000, 9000])
+GRIS_US = (46400, 60000, 66250, 81250)
+DELAYS_US = (1234.5, 20111.1, 40404.04, 777.7)
+WORDS = [0x32D6E1CF311496, 0x036001CFF64726, 0x1E2464D6920F84]
 
 
 @dataclass
@@ -28,6 +32,11 @@ def station(gri_us, delay_us=0.0, code="master", level_db=0.0, pulses=None, unti
     group = np.arange(-2 - 2 * (delay_us // (2 * gri_us)), until_s * 1e6 // gri_us + 2).astype(int)
     start_us = delay_us + group[:, None] * float(gri_us) + SLOTS_US[: signs.shape[1]]
     return Sent(gri_us, start_us, signs[group % 2] * 10 ** (level_db / 20))
+
+
+def masters(delays_us=DELAYS_US, levels_db=(0, 0, 0, 0), **others):
+    rows = zip(GRIS_US, delays_us, levels_db, strict=True)
+    return [station(gri, delay, level_db=level, **others) for gri, delay, level in rows]
 
 
 def with_eurofix(sent, words):
@@ -58,7 +67,7 @@ class Capture:
 
     def blocks(self):
         edges = sorted({*range(0, len(self.samples), 300_000), *self.breaks, len(self.samples)})
-        for low, high in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+        for low, high in pairwise(edges):
             yield Block(self.samples[low:high], after_break=low in self.breaks)
 
     def measure(self, **settings):
@@ -69,7 +78,8 @@ def capture(stations, seconds, rate_hz=200e3, *, real=False, pnr_db=30, ppm=0.0,
     """`pnr_db`: a 0 dB pulse's peak over the rms noise of a sample. `sky`: (delay µs, dB) pairs."""
     count, scale = round(seconds * rate_hz), 1 + ppm * 1e-6
     rng = np.random.default_rng(seed)
-    noise = rng.standard_normal(count if real else 2 * count, np.float32) * 10 ** (-pnr_db / 20)
+    noise = rng.standard_normal(count if real else 2 * count, np.float32)
+    noise *= 10 ** (-pnr_db / 20)
     x = noise if real else noise.view(np.complex64) * np.float32(0.5**0.5)
     for sent in stations:
         inside = (sent.start_us > -1000) & (sent.start_us < seconds * 1e6) & (sent.amplitude != 0)
@@ -77,10 +87,8 @@ def capture(stations, seconds, rate_hz=200e3, *, real=False, pnr_db=30, ppm=0.0,
             start_us = sent.start_us[inside][:, None] + delay_us
             n = np.floor((start_us - 10) * scale * rate_hz / 1e6) + np.arange(int(650e-6 * rate_hz))
             since_us = n / rate_hz * 1e6 / scale - start_us
-            u = np.maximum(since_us - sent.ecd_us, 0) / 65
-            size = (
-                sent.amplitude[inside][:, None] * 10 ** (level_db / 20) * u**2 * np.exp(2 - 2 * u)
-            )
+            size = sent.amplitude[inside][:, None] * 10 ** (level_db / 20)
+            size = size * envelope(since_us - sent.ecd_us)
             if real:
                 pulse = size * np.sin(0.2 * np.pi * since_us)
             else:
@@ -88,6 +96,25 @@ def capture(stations, seconds, rate_hz=200e3, *, real=False, pnr_db=30, ppm=0.0,
             valid = (n >= 0) & (n < count)
             np.add.at(x, n[valid].astype(int), pulse[valid].astype(x.dtype))
     return Capture(x, StreamInfo(rate_hz, 0 if real else 1e5, not real, phase_referenced=True))
+
+
+def envelope(t_us):
+    u = np.maximum(t_us, 0) / 65
+    return u**2 * np.exp(2 - 2 * u)
+
+
+def pnr_db(snr_db, rate_hz):
+    """For complex samples: SNR is at 25 µs, in 20 kHz."""
+    return snr_db - 20 * np.log10(envelope(25)) - 10 * np.log10(rate_hz / 20e3)
+
+
+def theoretical_scatter_ns(snr_db, gri_us, time_constant_s):
+    """Three cycles of eight pulses, through the loop's noise gain; see docs/tracking.md."""
+    energy = 8 * np.sum(envelope(np.array([10, 20, 30])) ** 2) * 10 ** (pnr_db(snr_db, 100e3) / 10)
+    theta = np.exp(-gri_us * 1e-6 / time_constant_s)
+    a, b = 1 - theta**2, (1 - theta) ** 2
+    gain = (2 * a**2 + 2 * b - 3 * a * b) / (a * (4 - 2 * a - b))
+    return 1e4 / (2 * np.pi) * np.sqrt(gain / (2 * energy))
 
 
 def true_overlap(stations, pair, width_us=320):
