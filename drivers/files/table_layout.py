@@ -83,19 +83,21 @@ def _first_row(lines: list[str], layout: Layout) -> int:
         cells = [cell for cell in layout.pick(layout.split(line)) if cell]
         if len(cells) >= min(count, 2) and all(number(cell) is not None for cell in cells):
             # pandas numbers the columns that have no name.
-            numbered = index == 0 and count > 1 and cells == [str(i) for i in range(count)]
-            if not (numbered and "." in "".join(lines[1:3]) and not _counts_on(lines, layout)):
-                return index - _is_spoilt_row(lines[max(index - 1, 0) : index + 2], layout)
+            numbered = count > 1 and cells == [str(i) for i in range(count)]
+            if numbered and "." in "".join(lines[index + 1 : index + 3]):
+                return index + (not _leads_up(lines[index : index + 3], layout))
+            # A row with text in a cell is not part of the header, if its time says otherwise.
+            above = lines[max(index - 1, 0) : index + 2]
+            has_text = any(number(cell) is None for cell in layout.split(above[0]) if cell)
+            return index - (index > 0 and has_text and _leads_up(above, layout))
     return len(lines)
 
 
-def _is_spoilt_row(lines: list[str], layout: Layout) -> bool:
-    """Whether the first of three lines has text in it, yet its time leads up to the others'."""
-    rows = [layout.pick(layout.split(line)) for line in lines]
-    times = [time for row in rows if (time := number(row[0])) is not None]
-    if len(times) < 3 or all(number(cell) is not None for cell in rows[0] if cell):
-        return False
-    return abs(times[0] - 2 * times[1] + times[2]) < (times[2] - times[1]) / 2
+def _leads_up(lines: list[str], layout: Layout) -> bool:
+    """Whether three lines begin with evenly rising times."""
+    firsts = [number(layout.pick(layout.split(line))[0]) for line in lines]
+    times = [time for time in firsts if time is not None]
+    return len(times) == 3 and abs(times[0] - 2 * times[1] + times[2]) < (times[2] - times[1]) / 2
 
 
 def _counts_on(lines: list[str], layout: Layout) -> bool:

@@ -46,6 +46,7 @@ LAYOUTS = {
     "aligned": ("Time (us)   Probe (mV)\n" + rows("{us:9.1f} {mv:12.3f}"), "Probe"),
     "pandas": (",time_us,ch1_mV\n" + rows("{i},{us:.0f},{mv}"), "ch1"),
     "pandas_unnamed": ("0,1\n" + rows(ONE), "1"),
+    "pandas_titled": ("Shot 3\n0,1\n" + rows(ONE), "1"),
     "units_below": ("Time,Channel A,Channel B\n(us),(mV),(V)\n\n" + rows("{us},{mv},{b}"), None),
 }
 
