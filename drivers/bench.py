@@ -124,11 +124,12 @@ def open_bench(
     receiver: Receiver | None = None
     station: Transmitter | None = None
     with ExitStack() as stack:
+        scope = None
         if isinstance(receiving, ScopeSettings):
             from drivers.scope.rig import open_scope
 
-            scope = open_scope(receiving, cable=cable, transmitting=bool(sending), stop=stop)
-            receiver = stack.enter_context(scope)
+            opening = open_scope(receiving, cable=cable, transmitting=bool(sending), stop=stop)
+            receiver = scope = stack.enter_context(opening)
         radio_out = sending if isinstance(sending, UsrpTransmitterSettings) else None
         radio_in = receiving if isinstance(receiving, UsrpReceiverSettings) else None
         if radio_out or radio_in:
@@ -142,6 +143,8 @@ def open_bench(
             transmitter = SimTransmitter(sending, cable)
         if cable and sending is None:
             station = SimTransmitter(_station_form(receiving), cable)
+        if scope:
+            scope.transmitter = transmitter  # a shot during which it faltered must not be timed
         assert receiver is not None
         bench = Bench(settings, transmitter, receiver, cable, station)
         if bench.sender:

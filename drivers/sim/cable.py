@@ -23,10 +23,6 @@ class Cable:
         self._listens = 0
         self._burst: tuple[StreamInfo, Iterator[Samples]] | None = None
 
-    @property
-    def playing(self) -> bool:
-        return self._burst is not None
-
     def play(self, info: StreamInfo, blocks: Iterable[Samples]) -> None:
         """Offer a new burst in place of the last."""
         self._burst = (info, iter(blocks))
