@@ -56,7 +56,7 @@ def analyze_capture(
         from calibration.correction import for_capture
 
         correction = for_capture(capture, calibration)
-        source, citation = correction.apply(capture), correction.citation
+        source, citation = correction.apply(capture, low_noise=True), correction.citation
         notes += correction.warnings
     elif capture.provenance.get("calibration"):
         notes.append("The run that made this capture was calibrated; to match it, give its file.")

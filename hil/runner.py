@@ -39,7 +39,7 @@ def run_config(
     settings = config.analysis.build(station.gri_us for station in stations)
 
     def measure(source: Source) -> tuple[Measurement, Sequence[Fault]]:
-        source = correction.apply(source) if correction else source
+        source = correction.apply(source, low_noise=True) if correction else source
         return analyze(Watched(source, watcher), settings, observe), source.faults
 
     def observe(progress: Progress) -> None:

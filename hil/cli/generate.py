@@ -64,6 +64,8 @@ def command(
     )
     synth = synthesizer(loaded.scenario.build(), info, loaded.seed)
     count = round(loaded.scenario.run_s * rate_hz)
+    if out.name in ("", ".."):
+        raise InputError(f"--out is the folder {out}: give a file's name, such as {out / 'signal'}")
     for path in pair_paths(out):
         refuse_overwrite(path, force)
     writer = SigMFWriter(

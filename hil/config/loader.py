@@ -42,13 +42,20 @@ def find(name: Where, kind: str = "", beside: Path = Path()) -> Path:
 def load_config(name: Where, bench: Where | None = None) -> Config:
     """`bench` replaces the config's own."""
     path = find(name)
-    return parse_config(load_yaml(path), path, bench)
+    if (data := load_yaml(path)) == {}:
+        raise InputError(f"{path}: is empty; `hil init` writes an example")
+    return parse_config(data, path, bench)
 
 
 def parse_config(data: Any, path: Where = "config", bench: Where | None = None) -> Config:
     """Validates what was read from `path`. Files that it names are relative to that path."""
     path = Path(path)
     data = _section(data, path)
+    if stray := sorted(data.keys() & BenchSettings.model_fields.keys()):
+        raise InputError(
+            f"{path}: {stray[0]}: belongs in the `bench:` section; "
+            "if the whole file is a bench, give it with --bench"
+        )
     own = data.get("bench") or DEFAULT_BENCH
     if bench is not None:
         own = load_bench(bench)

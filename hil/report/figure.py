@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec
@@ -55,7 +56,8 @@ def embedded(draw: Callable[P, Figure]) -> Callable[P, str]:
     @wraps(draw)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> str:
         image = io.BytesIO()
-        with matplotlib.rc_context(STYLE):
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
             draw(*args, **kwargs).savefig(image, format="svg", dpi=150, metadata={"Date": None})
         return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
