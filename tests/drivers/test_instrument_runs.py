@@ -16,8 +16,8 @@ from hil.watch import Watcher
 STATIONS = [{"gri_us": 46400}, {"gri_us": 60000}]
 
 
-def usrp(address="127.0.0.1", fault=None):
-    faults = [{"kind": fault, "at_s": 0.9}] if fault else []
+def usrp(address="127.0.0.1", fault=None, at_s=0.9):
+    faults = [{"kind": fault, "at_s": at_s}] if fault else []
     keys = {"reference": "external", "rate_hz": 5e5, "simulate": {"faults": faults}}
     return {"kind": "usrp", "address": address, **keys}
 
@@ -73,9 +73,12 @@ def test_clipping_is_inconclusive(receiver):
     assert (result.verdict, faults(result)) == ("inconclusive", ["clipping"])
 
 
-def test_an_underflow_during_a_shot_is_inconclusive():
-    result = hil.run(config(usrp(fault="underflow"), scope()))
-    assert (result.verdict, faults(result)) == ("inconclusive", ["underflow"])
+def test_a_shot_that_holds_an_underflow_is_not_measured():
+    with pytest.raises(hil.InstrumentError, match="spoiled record: underflow during shot 1"):
+        hil.run(config(usrp(fault="underflow"), scope()))
+    result = hil.run(config(usrp(fault="underflow", at_s=1.9), scope(shots=2)))
+    assert (result.verdict, faults(result)) == ("inconclusive", ["underflow", "stopped"])
+    assert_overlap_is_as_computed(result)
 
 
 def test_shots_are_pooled_and_a_bad_one_keeps_those_before_it():
