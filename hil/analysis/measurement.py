@@ -10,6 +10,8 @@ from waveforms.pulse import PULSE_WIDTH_US, Code
 
 Floats = NDArray[np.float64]
 
+MIN_GROUPS = 3  # in a shorter part a station may go unseen, or be taken for another
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -18,6 +20,7 @@ class Settings:
     pulse_width_us: float = PULSE_WIDTH_US
     time_constant_s: float = 2.0
     sir_threshold_db: float = 10.0
+    expected_gris_us: tuple[int, ...] = ()  # looked for first, but others are reported too
 
 
 @dataclass(frozen=True)

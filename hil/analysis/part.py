@@ -25,7 +25,7 @@ class PartAnalysis:
     def __init__(self, settings: Settings, bandwidth_hz: float, referenced: bool) -> None:
         self._settings, self._referenced = settings, referenced
         self._wide = bandwidth_hz >= shape.CYCLE_BANDWIDTH_HZ
-        self._scene = Scene(settings.gris_us, bandwidth_hz)
+        self._scene = Scene(settings.gris_us + settings.expected_gris_us, bandwidth_hz)
         self._logs: dict[int, StationLog] = {}
         self._tallies: dict[tuple[int, int], Tally] = {}
         self._window_us: dict[int, float] = defaultdict(float)

@@ -1,14 +1,16 @@
 """From a stream of samples to its measurements, in one pass."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import groupby
 
 from drivers.base import Samples, Source
-from hil.analysis.measurement import Measurement, Part, Progress, Settings, Traces
+from hil.analysis.measurement import MIN_GROUPS, Measurement, Part, Progress, Settings, Traces
 from hil.analysis.part import PartAnalysis
 from hil.analysis.pool import pool
 from hil.analysis.shape import CYCLE_BANDWIDTH_HZ
 from hil.analysis.stretch import stretches
+from waveforms.pulse import MAX_GRI_US
 from waveforms.resample import room_hz
 
 
@@ -40,11 +42,18 @@ def analyze(
         part, traces, own_notes = analysis.finish()
         measured.append((part, traces))
         notes += own_notes
+        found_us = {*settings.expected_gris_us, *(station.gri_us for station in part.stations)}
+        settings = replace(settings, expected_gris_us=tuple(sorted(found_us)))
         if part.stations and bandwidth_hz < CYCLE_BANDWIDTH_HZ:
             notes.append(
                 f"A bandwidth of {bandwidth_hz / 1e3:.3g} kHz is too small to identify the carrier "
                 "cycle: arrivals come from the whole envelope, sky wave included."
             )
+    if short := sum(part.duration_s * 1e6 < MIN_GROUPS * MAX_GRI_US for part, _ in measured):
+        notes.append(
+            f"{short} of {len(measured)} unbroken parts of the capture last under 0.3 s. A station "
+            f"with fewer than {MIN_GROUPS} groups in a part may be missed there."
+        )
     weak = {s.gri_us for part, _ in measured for s in part.stations if s.timing == "tracked"}
     if weak:
         notes.append(

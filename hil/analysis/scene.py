@@ -135,6 +135,8 @@ class Scene:
         shared = self._conditions(stretch, noise)
         clock = self._entries[0].track if self._entries else None
         shared = replace(shared, slide=clock.slide if clock else 0.0)
+        if stretch.end_us - stretch.start_us < MIN_GRI_US:
+            return False
         residue = search.matched(left)
         if not thorough and search.is_noise(residue, noise / search.PULSE_ENERGY):
             return False

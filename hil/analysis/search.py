@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hil.analysis.measurement import MIN_GROUPS
 from hil.analysis.shape import Array
 from hil.analysis.stretch import MARGIN, SAMPLE_US, Stretch
 from hil.analysis.track import RADIANS_PER_US, Track
@@ -21,6 +22,7 @@ _DECIMATION = round(STEP_US / SAMPLE_US)
 _SLOTS = np.round(SLOTS_US[:8] / STEP_US).astype(np.intp)
 _GRIS_US = np.arange(MIN_GRI_US, MAX_GRI_US + 1, GRI_STEP_US)
 _SHORTLIST = 24
+_SHORT_US = 1e6  # a few groups fit many GRIs, so the likely ones go first
 # Signal-to-noise ratios that noise alone reaches once in 10⁴ stretches, or far more rarely.
 _BLIND, _LIKELY = 32.0, 25.0
 
@@ -153,7 +155,7 @@ def search(
 
     `clock` is a known station: the others most likely share its offset of carrier and time.
     """
-    if len(m) * STEP_US < MIN_GRI_US or not m.any():
+    if not m.any():
         return []
     scale, slide = (clock.scale, clock.slide) if clock else (0.0, 0.0)
     score, phase = _rank(m, scale)
@@ -168,6 +170,9 @@ def search(
     found: list[tuple[Track, float]] = []
     for gri_us in dict.fromkeys([*likely_gris_us, *shortlist]):
         needed = _LIKELY if gri_us in likely_gris_us else _BLIND
+        # Any two groups make a chain of some GRI.
+        if len(m) * STEP_US < gri_us * (MIN_GROUPS - (gri_us in likely_gris_us)) - STEP_US:
+            continue
         clocks = [(clock.turn, scale)] if clock else []
         if gri_us in shortlist or not clock:
             # The autocorrelation gives the carrier's offset only up to whole turns a period.
@@ -182,6 +187,8 @@ def search(
             found += [(t, needed) for t in _fold(m, stretch.start_us, guess, turn + near, needed)]
     # Energy explained, not level, decides between a station and its ghost at another GRI.
     found.sort(key=lambda item: -(item[0].level ** 2) / item[0].gri_us)
+    if len(m) * STEP_US < _SHORT_US:
+        found.sort(key=lambda item: item[0].gri_us not in likely_gris_us)
     m = m.copy()
     stations: list[Track] = []
     for track, needed in found:

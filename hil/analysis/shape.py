@@ -165,12 +165,17 @@ def denoise(profile: Array, model: Array, noise: float) -> tuple[Array, float]:
     return template, noise
 
 
-def pulse_width_us(template: Array, noise: float) -> float | None:
-    """From the start until the envelope last falls below what a standard pulse has at 320 µs."""
-    size = np.abs(template)
-    level = float(envelope(PULSE_WIDTH_US)) * size.max()
-    if noise > (level / 3) ** 2:
+def pulse_width_us(profile: Array, noise: float) -> float | None:
+    """From the start until the envelope last falls below what a standard pulse has at 320 µs.
+
+    That is 1 % of the peak, so both are smoothed over 70 µs. None if noise still hides it.
+    """
+    size, standard = (
+        np.abs(np.convolve(x, np.ones(7) / 7, "same")) for x in (profile, envelope(PROFILE_US))
+    )
+    level = float(np.interp(PULSE_WIDTH_US, PROFILE_US, standard) * size.max() / standard.max())
+    if noise / 5 > (level / 3) ** 2:
         return None
-    last = int(np.flatnonzero(size >= level)[-1])
+    last = int(np.flatnonzero(size[:-4] >= level)[-1])
     above, below = np.log(size[last] / level), np.log(level / max(size[last + 1], 1e-30))
-    return float(PROFILE_US[last] + SAMPLE_US * above / (above + below))
+    return float(PROFILE_US[last] + SAMPLE_US * above / (above + max(below, 1e-9)))

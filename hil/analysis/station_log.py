@@ -36,6 +36,7 @@ class StationLog:
         self._low_sir = self._blink_run = self._longest_blink = 0
         self._levels: list[tuple[float, float, float, float]] = []
         self._modulated: list[bool] = []
+        self._profile, self._profile_weight = np.zeros(shape.PROFILE, complex), 1e-30
         self.decidable = True
         self.best = first.sighting
 
@@ -65,6 +66,9 @@ class StationLog:
                 self._levels.append((groups, track.level, explained.noise, track.scale))
                 self._modulated.append(pulses.modulated)
                 self.decidable &= pulses.decidable
+                if sighting.profile is not None:
+                    self._profile += sighting.profile / sighting.template_noise
+                    self._profile_weight += 1 / sighting.template_noise
                 self.best = min(self.best, sighting, key=lambda s: s.profile_noise)
         return readings
 
@@ -157,6 +161,7 @@ class StationLog:
         slots = np.array([*[True] * 8, ninth, data])
         blinks = self._longest_blink >= max(3, _BLINK_S * 1e6 / self.gri_us)
         arrival_us, uncertainty_us, ecd_us = self._arrival()
+        profile = np.fft.ifft(self._profile) / self._profile_weight
         has_data = self._decoder.frames or np.mean(self._modulated) > 0.5
         return StationResult(
             gri_us=self.gri_us,
@@ -173,7 +178,7 @@ class StationLog:
             pulses_found=int(self._found[slots].sum()),
             data_pulse=data,
             blink=bool(blinks and self.decidable and (ninth or self.code == "secondary")),
-            pulse_width_us=shape.pulse_width_us(self.best.template, self.best.template_noise),
+            pulse_width_us=shape.pulse_width_us(profile, 1 / self._profile_weight),
             low_sir_percent=100 * self._low_sir / max(self._found.sum(), 1),
             lock=self._lock(),
             eurofix=self._decoder.frames,

@@ -79,6 +79,21 @@ def test_no_station_where_there_is_none(kind):
         assert captured.measure(gris_us=gris_us).stations == []
 
 
+@pytest.mark.parametrize("samples", [1, 20, 9000])
+def test_less_than_a_group_or_two_gives_no_station_and_says_why(samples):
+    measurement = capture(masters(), samples / 200e3).measure()
+    assert measurement.stations == []
+    assert "under 0.3 s" in measurement.notes[0]
+
+
+def test_short_shots_are_searched_for_the_expected_gris_first():
+    captured = capture(masters(), 1.5)
+    captured.breaks = tuple(range(50_000, 300_000, 50_000))
+    found = captured.measure(expected_gris_us=GRIS_US).stations
+    assert tuple(s.gri_us for s in found) == GRIS_US
+    assert all(s.pulses_found == s.pulses_expected > 1.4e6 / s.gri_us * 9 for s in found)
+
+
 def test_given_gris_are_the_only_ones_reported():
     measurement = capture(masters(), 2).measure(gris_us=(60000, 81250, 70000))
     assert [s.gri_us for s in measurement.stations] == [60000, 81250]

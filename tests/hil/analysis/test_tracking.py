@@ -105,6 +105,12 @@ def test_eurofix_frames_come_through_and_a_spoilt_one_does_not():
     assert (plain.eurofix, plain.data_channel) == ([], None)
 
 
+@pytest.mark.parametrize(("snr_db", "width_us"), [(20, pytest.approx(320, abs=12)), (-5, None)])
+def test_pulse_width_is_given_where_noise_allows(snr_db, width_us):
+    (found,) = capture([station(60000)], 8, pnr_db=pnr_db(snr_db, 200e3)).measure().stations
+    assert found.pulse_width_us == width_us
+
+
 def test_blink_is_detected():
     sent = [station(60000), station(60000, 20000, "secondary")]
     sent[1].amplitude[:, :2] *= sent[1].start_us[:, :1] % 4e6 < 0.25e6
