@@ -58,15 +58,17 @@ class Gram:
 def gram(templates: Array, first: Array) -> Gram:
     """`first` holds the sample at which each template begins, ascending."""
     count, width = templates.shape
-    shifted = sliding_window_view(np.pad(templates.conj(), ((0, 0), (0, width))), width, axis=1)
-    bands = [np.einsum("nw,nw->n", shifted[:, 0], templates).astype(complex)]
+    parts = templates.view(np.float32)
+    bands = [np.einsum("nw,nw->n", parts, parts).astype(complex)]
     for k in range(1, count):
         gap = first[k:] - first[:-k]
         near = np.flatnonzero(gap < width)
         if not len(near):
             break
         bands.append(np.zeros(count, complex))
-        bands[k][near] = np.einsum("nw,nw->n", shifted[near, gap[near]], templates[near + k])
+        padded = np.pad(templates[near].conj(), ((0, 0), (0, width)))
+        shifted = sliding_window_view(padded, width, axis=1)[np.arange(len(near)), gap[near]]
+        bands[k][near] = np.einsum("nw,nw->n", shifted, templates[near + k])
     gap = np.diff(first)
     joined = gap <= _CLUSTER_SAMPLES
     if len(gap) >= MAX_CLUSTER:

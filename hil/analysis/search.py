@@ -21,6 +21,7 @@ STEP_US = 50.0
 _DECIMATION = round(STEP_US / SAMPLE_US)
 _SLOTS = np.round(SLOTS_US[:8] / STEP_US).astype(np.intp)
 _GRIS_US = np.arange(MIN_GRI_US, MAX_GRI_US + 1, GRI_STEP_US)
+_PAD = round(3.1 * MAX_GRI_US / STEP_US)
 _SHORTLIST = 24
 _SHORT_US = 1e6  # a few groups fit many GRIs, so the likely ones go first
 # Signal-to-noise ratios that noise alone reaches once in 10⁴ stretches, or far more rarely.
@@ -48,8 +49,9 @@ def noise_floor(amplitudes: Array) -> float:
 
 def is_noise(amplitudes: Array, noise: float) -> bool:
     """Whether no more of them stand out than noise accounts for."""
-    loud = np.count_nonzero(amplitudes.real**2 + amplitudes.imag**2 > 6 * noise)
-    return bool(loud < 1.4 * np.exp(-6) * len(amplitudes))
+    loud = np.count_nonzero(amplitudes.real**2 + amplitudes.imag**2 > 8 * noise)
+    # Fitting takes some noise with it, so the floor reads up to a tenth low.
+    return bool(loud < 3.5 * np.exp(-8) * len(amplitudes))
 
 
 def subdue(left: Array, modelled: Array, noise: float) -> Array:
@@ -88,17 +90,19 @@ def _rank(m: Array, scale: float) -> tuple[Array, Array]:
     ]
 
 
-def _fold(m: Array, start_us: float, guess: Track, turns: Array, needed: float) -> Iterator[Track]:
+def _fold(
+    padded: Array, start_us: float, guess: Track, turns: Array, needed: float
+) -> Iterator[Track]:
     """Peaks of the coherent sum over all periods of both codes, at the best of these turns."""
+    length = len(padded) - 2 * _PAD
     period = 2 * guess.period_us / STEP_US
     half = round(period / 2)
     width = round(period) + half + _SLOTS[-1] + 1
-    first = np.round(np.arange(-1, len(m) / period) * period).astype(np.intp)
-    padded = np.pad(m, (-first[0], width))
-    rows = sliding_window_view(padded, width)[first - first[0]]
+    first = np.round(np.arange(-1, length / period) * period).astype(np.intp)
+    rows = sliding_window_view(padded, width)[first + _PAD]
     folded = np.exp(-1j * turns[:, None] * first * STEP_US).astype(np.complex64) @ rows
     folded *= np.exp(-1j * turns[:, None] * np.arange(width) * STEP_US)
-    pulses = 8 * len(m) / half
+    pulses = 8 * length / half
     for code in ("master", "secondary"):
         total = np.zeros((len(turns), round(period)), np.complex64)
         for sign, at in zip(
@@ -167,6 +171,7 @@ def search(
     if not clock:
         shortlist += [int(gri) for gri in _GRIS_US[ranked[:6]]]
     near = np.arange(-2, 3) * 0.4 * np.pi / (len(m) * STEP_US)
+    padded = np.pad(m, _PAD)
     found: list[tuple[Track, float]] = []
     for gri_us in dict.fromkeys([*likely_gris_us, *shortlist]):
         needed = _LIKELY if gri_us in likely_gris_us else _BLIND
@@ -184,7 +189,8 @@ def search(
                     clocks += [(turn, tied + slide), *[(turn, scale)] * bool(apart)]
         for turn, trial in clocks:
             guess = Track(gri_us, "master", 0.0, trial, turn, 0.0)
-            found += [(t, needed) for t in _fold(m, stretch.start_us, guess, turn + near, needed)]
+            peaks = _fold(padded, stretch.start_us, guess, turn + near, needed)
+            found += [(track, needed) for track in peaks]
     # Energy explained, not level, decides between a station and its ghost at another GRI.
     found.sort(key=lambda item: -(item[0].level ** 2) / item[0].gri_us)
     if len(m) * STEP_US < _SHORT_US:
