@@ -32,7 +32,7 @@ def plan(config: Config, test: Test) -> tuple[Test, list[Station]]:
             f"{config.name}: accept.pps.channel is for files; on a bench, give the receiver `pps`"
         )
     if bench.simulated:
-        stations = [settings.simulate.build(), *stations] if settings.simulate else stations
+        stations = [station.build() for station in settings.simulate] + stations
         if not stations:
             raise InputError(
                 f"{config.name}: the bench is simulated, so describe the station under test "

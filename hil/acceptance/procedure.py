@@ -17,6 +17,7 @@ from hil.acceptance.limits import Limits
 from hil.acceptance.lone import lone_station
 from hil.acceptance.settings import AcceptSettings, Instrument
 from hil.acceptance.sighting import Survey
+from hil.acceptance.spectrum import third_harmonic
 from hil.acceptance.station import Evidence, Findings, examine
 from hil.analysis.measurement import Measurement, Settings
 from hil.analysis.pipeline import analyze
@@ -32,6 +33,7 @@ _UNCONFIRMED = (
     "Limits marked unconfirmed have not been compared with the standard's text. Check them "
     "against your contract before you sign, or load your own with --limits."
 )
+_OVERLOAD = 0.01
 _DB_PER_DEGREE = 0.1516  # a phase error does as much harm as this error of gain
 
 
@@ -189,6 +191,11 @@ def _remarks(
     if pulses.census.modulated:
         notes.append(
             "Eurofix shifts were removed from pulses 3 to 8 before their timing was judged."
+        )
+    if (harmonic := third_harmonic(pulses.averages)) > _OVERLOAD:
+        notes.append(
+            f"The third harmonic is only {-20 * math.log10(harmonic):.0f} dB down. An overloaded "
+            "receiver does that, and bends the pulse: capture at a lower level to rule it out."
         )
     if settings.probe == "field":
         notes.append("The field's carrier was turned back by 90° to stand for the antenna current.")

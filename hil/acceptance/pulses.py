@@ -25,6 +25,7 @@ from waveforms.pulse import CYCLE_US
 # How far a capture must reach each side of the carrier.
 GROUP_REACH_HZ = 20e3
 SHAPE_REACH_HZ = 55e3
+_ECD_REACH_HZ = 40e3
 
 _SHAPE = (
     "ecd", "half_cycle_ensemble", "half_cycles_1_8", "half_cycles_9_13", *CROSSING_KEYS.values(),
@@ -138,7 +139,10 @@ def measure_pulses(
         values["ecd"] = szc_doubt = unknown(_UNTIED)
     if band.reach_hz < SHAPE_REACH_HZ:
         szc_doubt = unknown(too_narrow(band.reach_hz, SHAPE_REACH_HZ))
+        ecd = replace(values["ecd"], lacking=szc_doubt.remark)
         values |= dict.fromkeys(_SHAPE, szc_doubt)
+        if tied and band.reach_hz >= _ECD_REACH_HZ:  # enough to show a gross error
+            values["ecd"] = ecd
     if levels.clipped:
         szc_doubt = unknown(_CLIPPED)
         values |= dict.fromkeys((*_SHAPE, *_UNIFORMITY), szc_doubt)

@@ -79,7 +79,13 @@ class AcceptSettings(StrictModel):
     pps: Pps | None = None
     neighbours: Annotated[list[Name], Field(max_length=16)] = Field(default=[])
     instrument: Instrument = Instrument()
-    simulate: SimulatedStation | None = None  # on a simulated bench only
+    # On a simulated bench only: the station under test, then any other rate or master of its own.
+    simulate: list[SimulatedStation] = Field(default=[], max_length=16)
+
+    @field_validator("simulate", mode="before")
+    @classmethod
+    def _one_alone(cls, value: Any) -> Any:
+        return [value] if isinstance(value, Mapping) else value or []
 
     @field_validator("neighbours")
     @classmethod

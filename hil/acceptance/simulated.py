@@ -1,4 +1,4 @@
-"""The `accept.simulate` section: the station that a simulated bench puts under test."""
+"""The `accept.simulate` section: the stations that a simulated bench puts under test."""
 
 from dataclasses import replace
 from typing import Annotated, Self

@@ -76,3 +76,10 @@ def energy_shares(averages: Averages, noise: Noise, blur: Blur, duty: float) -> 
         outside(under_low), within, outside(1 - under_high),
         f_hz[seen], signal[seen] * per_hz, level[seen] * per_hz,
     )  # fmt: skip
+
+
+def third_harmonic(averages: Averages) -> float:
+    """The averaged pulse's amplitude about 300 kHz, as a share of that about the carrier."""
+    power = np.abs(averages.lines[0]) ** 2
+    first, third = (np.abs(averages.frequencies_hz - n * CARRIER_HZ) < 10e3 for n in (1, 3))
+    return math.sqrt(power[third].sum() / power[first].sum())

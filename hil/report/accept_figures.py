@@ -130,10 +130,11 @@ def trailing_edge(pulses: Pulses, limits: Limits) -> Figure:
     axes.plot(TRAILING_US, [_range(limits, "trailing_edge")[1]] * 2, color=_LIMIT, label="Limit")
     axes.set(
         xlim=(0, TRAILING_US[1]),
-        ylim=(1e-5, 1.5),
+        ylim=(2e-5, 1.5),
         xlabel="Time from the start of the pulse, µs",
         ylabel="Envelope / peak",
     )
+    axes.yaxis.set_major_formatter("{x:.5g}")
     axes.legend(loc="upper right", ncols=3)
     return figure
 

@@ -37,6 +37,7 @@ def accept_page(result: Result, findings: Findings | None, limits: Limits, name:
         result=result,
         name=name,
         origin=origin,
+        details=_details(origin["details"]),
         settings=origin["accept"],
         tally=wording.tally(result.checks),
         doubts=wording.doubts(result.checks),
@@ -46,6 +47,12 @@ def accept_page(result: Result, findings: Findings | None, limits: Limits, name:
         not_run=[(skipped.name, skipped.reason) for skipped in result.not_run],
         figures=figures,
     )
+
+
+def _details(given: dict[str, str]) -> list[tuple[str, str]]:
+    """A report that is to be signed shows what was left unsaid."""
+    details = dict.fromkeys(("Station", "Operator"), "") | given
+    return [(label, text or "not stated") for label, text in details.items()]
 
 
 def _station(findings: Findings, origin: dict[str, Any]) -> list[tuple[str, str]]:

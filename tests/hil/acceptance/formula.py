@@ -14,6 +14,10 @@ def envelope(t_us):
     return x * x * np.exp(2 - 2 * x)
 
 
+def bump(t_us, middle_us, reach_us):
+    return np.cos(np.pi / 2 * np.clip((t_us - middle_us) / reach_us, -1, 1)) ** 2
+
+
 @dataclass(frozen=True)
 class Sent:
     """A station. Pulses are counted from 1, and groups from 0, which carries code A."""
@@ -43,7 +47,7 @@ class Sent:
 
 
 def record(*stations, seconds=0.16, rate_hz=1e6, noise=2e-4, seed=0, ppm=0.0, center_hz=None):
-    """Real RF, or complex samples about `center_hz`. With `ppm`, intervals look that much longer."""
+    """Real RF, or complex samples about `center_hz`. Intervals look `ppm` longer."""
     count, step_us = round(seconds * rate_hz), 1e6 / rate_hz / (1 + ppm * 1e-6)
     samples = np.zeros(count, float if center_hz is None else complex)
     for station in stations:

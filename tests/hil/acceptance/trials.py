@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from hil.acceptance.api import accept
-from hil.acceptance.limits import CHECKS
-from tests.hil.acceptance.formula import Sent, eight_bits, envelope, record, save
+from tests.hil.acceptance.formula import Sent, bump, eight_bits, envelope, record, save
+from tests.hil.acceptance.outcomes import by_key
 
 GRI_US, DELAY_US = 40_000, 20_000.0
 DUE_US = 1000.0  # from the PPS edge to the master
@@ -26,10 +26,6 @@ class Receiver:
     ecd_us: float = 0.0
     flatness_db: float = 0.0
     delay_ns: float = 0.0
-
-
-def bump(t_us, middle_us, reach_us):
-    return np.cos(np.pi / 2 * np.clip((t_us - middle_us) / reach_us, -1, 1)) ** 2
 
 
 def trial(folder, receiver, seed):
@@ -66,13 +62,13 @@ def trial(folder, receiver, seed):
         },
     }
     path = save(folder, _received(receiver, rng, seed, master, sent), receiver.rate_hz)
-    checks = {check.name: check for check in accept(path, **settings).checks}
+    checks = by_key(accept(path, **settings))
 
     truth = _shape_truth(sent)
     delay_ns = (sent.start_us - master.start_us - DELAY_US + truth.pop("szc_us")) * 1e3
     truth |= _timing_truth(late_us[: receiver.groups] * 1e3, delay_ns)
     truth |= {"gri": 0.0, "late_carrier": 100 + late_hz / 1e3, "trailing_edge": ringing}
-    return {key: (checks[CHECKS[key][0]], truth[key]) for key in CHECKS if key in truth}
+    return {key: (check, truth[key]) for key, check in checks.items() if key in truth}
 
 
 def covers(check, truth):

@@ -1,0 +1,120 @@
+"""Captures as labs make them: good ones pass, and poor ones say what to change."""
+
+import numpy as np
+import pytest
+
+from hil.acceptance.api import accept
+from tests.hil.acceptance.formula import Sent, eight_bits, envelope, record
+from tests.hil.acceptance.outcomes import by_key, keys_that
+
+
+def filtered(samples, gain):
+    return np.fft.irfft(np.fft.rfft(samples) * gain(np.fft.rfftfreq(len(samples), 1e-6)))
+
+
+@pytest.mark.parametrize(
+    ("kind", "rate_hz"), [("csv", 5e5), ("npy", 1e6), ("sigmf", 2.5e6), ("wav", 2e7)]
+)
+def test_real_rf_passes_in_any_file(judged, kind, rate_hz):
+    sent = Sent(code="secondary", ecd_us=1.2)
+    samples = 0.1 + record(sent, seconds=0.13, rate_hz=rate_hz, ppm=20)
+    result = judged(samples, rate_hz, kind)
+    assert result.verdict == "pass"
+    assert by_key(result)["ecd"].value == pytest.approx(1.2, abs=0.02)
+
+
+def test_a_noiseless_capture_that_begins_within_a_group_passes(judged):
+    result = judged(record(Sent(start_us=-3500), seconds=0.2, noise=0), gri_us=None)
+    assert result.verdict == "pass"
+
+
+def test_eight_bits_will_do_with_noise_to_dither_them(judged):
+    assert judged(eight_bits(record(Sent(), noise=0.005, seconds=0.4))).verdict == "pass"
+    still = judged(eight_bits(record(Sent(), noise=0)))
+    assert still.verdict == "inconclusive"
+    assert "use more bits" in by_key(still)["trailing_edge"].reason
+
+
+def test_complex_samples_give_the_ecd_only_if_their_phase_is_tied(judged):
+    samples = record(Sent(ecd_us=-1), rate_hz=4e5, center_hz=100e3)
+    tied = judged(samples, 4e5, instrument={"phase_referenced": True})
+    assert tied.verdict == "pass"
+    assert by_key(tied)["ecd"].value == pytest.approx(-1, abs=0.03)
+    free = judged(samples * np.exp(2j + 1e-5j * np.arange(len(samples))), 4e5)
+    assert keys_that("inconclusive", free) == {"ecd"}
+    assert not keys_that("fail", free)
+
+
+@pytest.mark.parametrize(
+    ("settings", "samples"),
+    [
+        ({"polarity": "inverted"}, lambda: -record(Sent())),
+        ({"probe": "field"}, lambda: record(Sent(shape=lambda t: 1j * envelope(t), ecd_us=0.3))),
+        ({"probe": "derivative"}, lambda: filtered(record(Sent(ecd_us=0.3)), lambda f: 1e-5j * f)),
+    ],
+)
+def test_polarity_and_probe_are_settings(judged, settings, samples):
+    assert judged(samples(), **settings).verdict == "pass"
+    assert abs(by_key(judged(samples()))["ecd"].value) > 2
+
+
+POOR = {
+    "narrow": (lambda: record(Sent(), rate_hz=3e5), 3e5, "ecd", "too narrow", "400 kS/s"),
+    "filtered": (
+        lambda: filtered(record(Sent()), lambda f: 1 / (1 + 1j * (f - 1e5) / 15e3) ** 2),
+        1e6, "half_cycle_ensemble", "too narrow", "take the filter out",
+    ),
+    "two groups": (lambda: record(Sent(), seconds=0.08), 1e6, "group_jitter", "short", "4 whole"),
+    "one group": (lambda: record(Sent(), seconds=0.015), 1e6, "gri", "too short", "two groups"),
+    "one pulse": (lambda: record(Sent(), seconds=0.003), 1e6, "Station under test", "short", "0.4"),
+    "noisy": (lambda: record(Sent(), noise=0.05), 1e6, "trailing_edge", "noise", "for longer"),
+    "very noisy": (lambda: record(Sent(), noise=0.4), 1e6, "ecd", "too noisy", "raise the SNR by"),
+    "clipped": (lambda: record(Sent()).clip(-0.95, 0.95), 1e6, "ecd", "clipped", "lower the gain"),
+    "a carrier": (
+        lambda: record(Sent()) + 0.01 * np.sin(0.2 * np.pi * np.arange(160_000)),
+        1e6, "trailing_edge", "a steady carrier", "find its source",
+    ),
+    "silent": (lambda: np.zeros(160_000), 1e6, "Station under test", "no signal", "record"),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("trouble", POOR)
+def test_a_poor_capture_is_inconclusive_with_the_reason_and_the_fix(judged, trouble):
+    samples, rate_hz, key, reason, fix = POOR[trouble]
+    result = judged(samples(), rate_hz)
+    assert result.verdict == "inconclusive"
+    assert by_key(result)[key].outcome == "inconclusive"
+    assert reason in by_key(result)[key].reason
+    assert fix in by_key(result)[key].reason
+
+
+def test_an_overload_ahead_of_the_converter_is_pointed_out(judged):
+    result = judged(np.tanh(record(Sent(), noise=0)) + record())
+    assert any("overloaded" in note for note in result.notes)
+
+
+def test_noise_alone_fails_no_station(judged):
+    verdicts = {judged(record(Sent(), noise=0.1, seed=seed)).verdict for seed in range(6)}
+    assert verdicts == {"inconclusive"}
+
+
+def test_a_single_group_can_fail_but_not_pass(judged):
+    sound = by_key(judged(record(Sent(), seconds=0.015)))
+    assert (sound["ecd"].outcome, sound["pulse_amplitude"].outcome) == ("pass", "inconclusive")
+    flawed = judged(record(Sent(ecd_us=3, gains={4: 0.9}), seconds=0.015))
+    assert keys_that("fail", flawed) == {"ecd", "pulse_amplitude"}
+
+
+def test_pulses_that_another_chain_hits_are_left_out(judged):
+    other = Sent(41_230, start_us=-3000, level=2.0)
+    result = judged(record(Sent(), other, seconds=0.8))
+    assert result.verdict == "pass"
+    assert int(by_key(result)["missing_pulses"].reason.split()[-1]) < 20 * 9 - 30
+
+
+def test_an_off_air_recording_is_too_narrow_for_the_shape(shared):
+    path = shared / "recordings" / "20251207T170403Z_100000_G4FUI_iq.wav"
+    result = accept(path, gri_us=6731)
+    assert result.verdict == "inconclusive"
+    assert keys_that("pass", result) >= {"gri", "phase_code", "pulse_count", "eurofix_frames"}
+    assert "too narrow" in by_key(result)["ecd"].reason

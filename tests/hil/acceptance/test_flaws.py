@@ -1,0 +1,179 @@
+"""For each check, a flaw just outside the limit fails it and one just inside passes."""
+
+import numpy as np
+import pytest
+
+from tests.hil.acceptance.formula import Sent, bump, envelope, record
+from tests.hil.acceptance.outcomes import by_key, keys_that
+
+
+def dented(*dents):
+    """Each is a half cycle's number, and what is added to its peak."""
+    return Sent(shape=lambda t: envelope(t) + sum(by * (t // 5 == n - 1) for n, by in dents))
+
+
+def rippled(rms):
+    """Half cycles 3 to 8, up and down by turns; the first two are too small for it."""
+    return dented(*((n, (-1) ** n * rms * np.sqrt(8 / 6)) for n in range(3, 9)))
+
+
+def twisted(late_us):
+    return Sent(shape=lambda t: envelope(t) * np.exp(-0.2j * np.pi * late_us(t)))
+
+
+def crossing(at_us):
+    return lambda ns: twisted(lambda t: ns * 1e-3 * bump(t, at_us + ns * 1e-3, 5))
+
+
+def ringing(level):
+    return Sent(shape=lambda t: envelope(t) + level * bump(t, 700, 200))
+
+
+def spur(*offsets_hz):
+    """Bursts beside the band, which together hold this share of all energy, in per cent."""
+
+    def sent(percent):
+        t_us = np.arange(1000.0)
+        ratio = np.sum(envelope(t_us) ** 2) / np.sum(bump(t_us, 330, 150) ** 2)
+        added = (percent - 0.3 * len(offsets_hz)) / (100 - percent)
+        size = np.sqrt(added * ratio / len(offsets_hz))
+
+        def shape(t):
+            turning = sum(np.exp(2e-6j * np.pi * hz * t) for hz in offsets_hz)
+            return envelope(t) + size * bump(t, 330, 150) * turning
+
+        return Sent(shape=shape)
+
+    return sent
+
+
+CROSSINGS_NS = {5: -1000, 10: 100, 15: -75} | dict.fromkeys((20, 25, 35, 40, 45, 50, 55, 60), 50)
+# The limit in category 1 at a single rate, and a station with a flaw of a given size.
+FLAWS = {
+    "gri": (5, lambda us: Sent(40_000 + us)),
+    "pulse_spacing": (0.5, lambda us: Sent(late_us={n: us * (n - 1) / 8 for n in range(1, 10)})),
+    "ecd": (-2.5, lambda us: Sent(ecd_us=us)),
+    "half_cycle_ensemble": (0.01, rippled),
+    "half_cycles_1_8": (0.03, lambda by: dented((2, by), (4, -by * 0.7))),
+    "half_cycles_9_13": (0.1, lambda by: dented((10, -by))),
+    **{f"zero_crossing_{at}": (ns, crossing(at)) for at, ns in CROSSINGS_NS.items()},
+    "late_carrier": (1, lambda khz: twisted(lambda t: khz / 100 * np.maximum(t - 60, 0))),
+    "trailing_edge": (0.0014, ringing),
+    "pulse_amplitude": (5, lambda percent: Sent(gains={5: 1 - percent / 100})),
+    "pulse_ecd": (0.5, lambda us: Sent(ecds_us={3: us * 9 / 8})),
+    "pulse_timing": (25, lambda ns: Sent(late_us={9: -ns * 1e-3})),
+    "energy_within": (1, spur(-30e3, 30e3)),
+    "energy_below": (0.5, spur(-30e3)),
+    "energy_above": (0.5, spur(30e3)),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(("share", "outcome"), [(0.9, "pass"), (1.1, "fail")])
+@pytest.mark.parametrize("key", FLAWS)
+def test_a_flaw_near_its_limit(judged, key, share, outcome):
+    limit, sent = FLAWS[key]
+    result = judged(record(sent(share * limit)), instrument={"clock_ppm": 1})
+    assert by_key(result)[key].outcome == outcome
+
+
+def test_an_ideal_station_passes_and_the_rest_is_listed_as_not_run(judged):
+    result = judged(record(Sent()))
+    assert result.verdict == "pass"
+    assert len(keys_that("pass", result)) == 33
+    assert {skipped.name for skipped in result.not_run} >= {
+        "Blanking errors",
+        "Emission delay error",
+        "Valid Eurofix frames",
+        "Offset from 1 PPS",
+        "CRI",
+    }
+    assert by_key(result)["energy_within"].value == pytest.approx(99.40, abs=0.01)
+
+
+@pytest.mark.parametrize(("share", "outcome"), [(0.8, "pass"), (1.2, "fail")])
+def test_jitter_near_its_limit(judged, share, outcome):
+    """Jitter is a statistic, so it takes many groups to tell it from the limit."""
+    rng = np.random.default_rng(1)
+    group_us, pulse_us = rng.normal(0, 0.025 * share, 150), rng.normal(0, 0.025 * share, (150, 10))
+    pulse_us -= pulse_us[:, 1:].mean(axis=1, keepdims=True)
+    group_us *= 0.025 * share / group_us.std()
+    sent = Sent(each=lambda group, n, _: (1, group_us[group] + pulse_us[group, n]))
+    checks = by_key(judged(record(sent, seconds=5.6, rate_hz=4e5), 4e5))
+    assert [checks[key].outcome for key in ("group_jitter", "pulse_jitter")] == [outcome] * 2
+
+
+@pytest.mark.parametrize(("ns", "outcome"), [(180, "pass"), (220, "fail")])
+def test_a_step_in_time_near_its_limit(judged, ns, outcome):
+    sent = Sent(each=lambda group, *_: (1, ns * 1e-3 * (group > 4)))
+    assert by_key(judged(record(sent, seconds=0.4)))["timing_step"].outcome == outcome
+
+
+@pytest.mark.parametrize(("ns", "failed"), [(135, set()), (165, {"negative_pulse_offset"})])
+def test_category_2_allows_negative_pulses_an_offset(judged, ns, failed):
+    sent = Sent(each=lambda group, n, sign: (1, ns * 1e-3 * (sign < 0)))
+    assert keys_that("fail", judged(record(sent), category=2)) == failed
+
+
+@pytest.mark.parametrize(("ns", "outcome"), [(25, "pass"), (35, "fail")])
+def test_a_lab_can_ask_for_symmetric_crossings(judged, tmp_path, ns, outcome):
+    limits = tmp_path / "lab.yaml"
+    limits.write_text(
+        "name: Lab\nextends: category-1-single\n"
+        "limits: {zero_crossing_symmetry: {high: 30, unit: ns, source: contract}}"
+    )
+    result = judged(record(crossing(35)(ns)), limits=limits)
+    assert by_key(result)["zero_crossing_symmetry"].outcome == outcome
+
+
+def only(group, number, gain=1, late_us=0):
+    return Sent(each=lambda *at: (gain, late_us) if at[:2] == (group, number) else (1, 0))
+
+
+EXTRA = Sent(start_us=14_345.678, gains=dict.fromkeys(range(2, 10), 0))
+BROKEN = {
+    "one wrong sign": ([Sent(gains={4: -1})], "phase_code", "pulse 4"),
+    "one wrong sign, once": ([only(2, 6, gain=-1)], "phase_code", "pulse 6"),
+    "no code at all": ([Sent(each=lambda group, n, sign: (sign, 0))], "phase_code", "wrong sign"),
+    "seven pulses": ([Sent(code="secondary", gains={8: 0})], "pulse_count", "no pulse 8"),
+    "no first pulse": ([Sent(gains={1: 0})], "pulse_count", "no pulse 1"),
+    "half a group": ([Sent(gains={5: 0, 6: 0, 7: 0, 8: 0})], "pulse_count", "5, 6, 7, 8"),
+    "an extra pulse": ([Sent(), EXTRA], "pulse_count", "12000 µs"),
+    "one missing pulse": ([only(2, 5, gain=0)], "missing_pulses", "1 of 36"),
+    "one weak pulse": ([only(2, 5, gain=0.93)], "pulse_amplitude", "the group at 0.08 s"),
+    "one late pulse": ([only(2, 5, late_us=0.6)], "timing_step", "one pulse"),
+    "a whole cycle late": ([Sent(late_us={5: 10})], "pulse_spacing", "pulse 5"),
+    "late like a data shift": ([Sent(late_us={4: 1, 5: -1})], "pulse_timing", "pulse"),
+    "wrong spacing": ([Sent(late_us={n: n - 1 for n in range(9)})], "pulse_spacing", "pulse 8"),
+    "the next GRI": ([Sent(40_010)], "gri", "40010.00 µs"),
+}
+
+
+@pytest.mark.parametrize("fault", BROKEN)
+def test_a_broken_group_fails_and_is_named(judged, fault):
+    stations, key, remark = BROKEN[fault]
+    check = by_key(judged(record(*stations)))[key]
+    assert check.outcome == "fail"
+    assert remark in check.reason
+
+
+@pytest.mark.parametrize(
+    ("sent", "settings", "failed"),
+    [
+        (Sent(gains={9: 0}), {}, set()),
+        (Sent(gains={9: 0}), {"ninth_pulse": True}, {"pulse_count", "missing_pulses"}),
+        (Sent(), {"ninth_pulse": False}, {"pulse_count"}),
+        (Sent(code="secondary"), {"code": "master"}, {"phase_code"}),
+    ],
+)
+def test_the_group_is_held_against_what_was_asked(judged, sent, settings, failed):
+    assert keys_that("fail", judged(record(sent), **settings)) == failed
+
+
+@pytest.mark.parametrize("late_ns", [20, 30, 500, 1000])
+def test_eurofix_shifts_are_removed_and_hide_no_fault(judged, late_ns):
+    rng = np.random.default_rng(0)
+    shifts_us = [[0, 0, 0, *rng.permutation([-1, -1, 0, 0, 1, 1]), 0] for _ in range(15)]
+    sent = Sent(late_us={5: late_ns * 1e-3}, each=lambda group, n, _: (1, shifts_us[group][n]))
+    result = judged(record(sent, seconds=0.48))
+    assert by_key(result)["pulse_timing"].value == pytest.approx(late_ns, abs=1)
+    assert result.verdict == ("pass" if late_ns < 25 else "fail")
