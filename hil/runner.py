@@ -13,7 +13,8 @@ from hil import rig
 from hil.analysis.measurement import Measurement, Progress, Traces
 from hil.analysis.pipeline import analyze
 from hil.config import Config
-from hil.judging.run import Timebase, compare
+from hil.judging.plan import Timebase
+from hil.judging.run import compare
 from hil.judging.steps import Steps
 from hil.judging.verdict import conclude, rig_check
 from hil.outputs import write_report
@@ -36,7 +37,9 @@ def run_config(
     rig.check_runnable(config)
     watcher = watcher or Watcher()
     stations, duration_s = config.scenario.build(), config.scenario.run_s
-    settings = config.analysis.build(station.gri_us for station in stations)
+    settings = config.analysis.build(
+        (station.gri_us for station in stations), config.bench.transmitter is not None
+    )
 
     def measure(source: Source) -> tuple[Measurement, Sequence[Fault]]:
         source = correction.apply(source, low_noise=True) if correction else source
@@ -108,6 +111,8 @@ def _captures_first(config: Config) -> bool:
 
 def _timebase(config: Config, recording: rig.Recording) -> Timebase:
     info, bench, correction = recording.info, config.bench, recording.correction
+    if bench.transmitter is None and bench.receiver.kind == "sim" and not correction:
+        return Timebase(silent_us=bench.channel.delay_us)  # the stations start with the capture
     if bench.transmitter is None or info.start_s is None or info.epoch == "pps":
         return Timebase()
     epoch_us, start_ns = info.start_s * 1e6, info.start_uncertainty_s * 1e9

@@ -22,9 +22,12 @@ class AnalysisSettings(StrictModel):
     sir_threshold_db: Annotated[float, Field(ge=-40, le=60)] = Settings.sir_threshold_db
     search: Literal["all", "planned"] = "all"  # "planned" overlooks chains on other GRIs
 
-    def build(self, planned_gris_us: Iterable[int] = ()) -> Settings:
-        gris_us = tuple(sorted(set(planned_gris_us))) if self.search == "planned" else ()
-        return Settings(gris_us, **self.model_dump(exclude={"search"}))
+    def build(self, planned_gris_us: Iterable[int] = (), rig_sends: bool = False) -> Settings:
+        """Only GRIs that the rig sends are tried first: in a short capture, a guess can stick."""
+        gris_us = tuple(sorted(set(planned_gris_us)))
+        only_us = gris_us if self.search == "planned" else ()
+        sent_us = gris_us if rig_sends else ()
+        return Settings(only_us, expected_gris_us=sent_us, **self.model_dump(exclude={"search"}))
 
 
 class CaptureSettings(StrictModel):

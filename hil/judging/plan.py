@@ -11,7 +11,7 @@ from hil.analysis.measurement import Part
 from hil.analysis.overlap import computed_overlap
 from hil.analysis.station_log import MAX_ECD_US
 from hil.result import Bunching, PairResult, StationResult
-from waveforms.pulse import CYCLE_US
+from waveforms.pulse import CYCLE_US, PULSE_WIDTH_US
 from waveforms.schedule import Schedule
 from waveforms.station import Station
 
@@ -31,20 +31,30 @@ class Match:
     uncertainty_us: float
 
 
-class Overlay:
-    """`epoch_us` is the plan's time at sample 0, where the rig knows it.
+@dataclass(frozen=True)
+class Timebase:
+    """What the rig knows of when a capture began."""
 
-    With an epoch the plan moves as a whole, by the bench's delay. Without one, each chain goes to
-    where it was measured. Chains from `one_transmitter` still keep their offsets then, modulo the
-    greatest common divisor of their phase-code intervals.
+    epoch_us: float | None = None  # the plan's time at sample 0, less any known delay
+    delay_uncertainty_ns: float | None = None  # None where the bench's delay is not known
+    silent_us: float | None = None  # without an epoch: until the first signal can have arrived
+
+
+class Overlay:
+    """With an epoch, the plan moves as a whole, by the bench's delay.
+
+    Without one, each chain goes to where it was measured. Chains from `one_transmitter` still keep
+    their offsets then, modulo the greatest common divisor of their phase-code intervals.
     """
 
     def __init__(
-        self, planned: Sequence[Station], part: Part, epoch_us: float | None, one_transmitter: bool
+        self, planned: Sequence[Station], part: Part, timebase: Timebase, one_transmitter: bool
     ) -> None:
-        self.part, self.has_epoch = part, epoch_us is not None
-        self._planned, self._epoch_us = list(planned), epoch_us or 0.0
+        self.part, self.has_epoch = part, timebase.epoch_us is not None
+        self._planned, self._epoch_us = list(planned), timebase.epoch_us or 0.0
         self.matches: dict[str, Match] = {}
+        began_us = 0.0 if self.has_epoch else timebase.silent_us
+        self._began_us = -math.inf if began_us is None else began_us  # nothing was sent before
         self._bench_ecd_us = _bench_ecd_us(planned, part.stations)
         gris = sorted({station.gri_us for station in planned})
         delays_us: dict[int, float] = {}
@@ -65,10 +75,11 @@ class Overlay:
         placed = next(one for one in self._placed if one.name == station.name)
         complete = Schedule([replace(placed, blink=False, dual_rate=None)])
         partners = [s for s in self._placed if s is placed or (placed.dual_rate and s.dual_rate)]
+        first_us = max(self._origin_us, self._began_us)
         end_us = self._origin_us + self._sent_us(self.part.duration_s)
         return (
             _count(complete, 0, self._origin_us, end_us),
-            _count(Schedule(partners), partners.index(placed), self._first_us, end_us),
+            _count(Schedule(partners), partners.index(placed), first_us, end_us),
         )
 
     def overlap(self, pair: PairResult, width_us: float) -> tuple[float, Bunching]:
@@ -79,7 +90,8 @@ class Overlay:
         def windows(
             start_us: float, end_us: float
         ) -> Iterator[tuple[int, int, NDArray[np.int64], NDArray[np.float64]]]:
-            span = start_us + self._origin_us, end_us + self._origin_us
+            began_us = self._began_us - PULSE_WIDTH_US / 2  # a pulse cut at its start still shows
+            span = max(start_us + self._origin_us, began_us), end_us + self._origin_us
             for sent in schedule.pulses(*span):
                 # A window opens with the envelope, in the plan as in the measurement.
                 starts_us = sent.start_us + sent.ecd_us - self._origin_us
@@ -88,11 +100,6 @@ class Overlay:
         span_us = pair.whole_periods * math.lcm(*gris) or self._sent_us(pair.span_s)
         duration_us = self._sent_us(self.part.duration_s)
         return computed_overlap(windows, *gris, span_us, width_us, duration_us)
-
-    @property
-    def _first_us(self) -> float:
-        """Nothing arrives from before the start of transmission."""
-        return max(self._origin_us, 0.0)
 
     def _sent_us(self, captured_s: float) -> float:
         return captured_s * 1e6 / (1 + self.part.clock_ppm * 1e-6)

@@ -5,23 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
-from hil.analysis.measurement import Measurement
+from hil.analysis.measurement import MIN_GROUPS, Measurement
 from hil.analysis.pool import pool_pairs
 from hil.config import Config
 from hil.judging import agreement, performance
-from hil.judging.plan import Overlay
+from hil.judging.plan import Overlay, Timebase
 from hil.judging.steps import Step, Steps
-from hil.judging.verdict import listed
+from hil.judging.verdict import excused, listed
 from hil.result import Check, NotRun, PairResult, StationResult
 from waveforms.station import Station, as_planned
-
-
-@dataclass(frozen=True)
-class Timebase:
-    """What the rig knows of when the capture began."""
-
-    epoch_us: float | None = None  # the plan's time at sample 0, less any known delay
-    delay_uncertainty_ns: float | None = None  # None where the bench's delay is not known
 
 
 @dataclass(frozen=True)
@@ -40,7 +32,7 @@ def compare(
     planned = as_planned(config.scenario.build())
     one_transmitter = config.bench.transmitter is not None
     overlays = [
-        Overlay(planned, part, None if index else timebase.epoch_us, one_transmitter)
+        Overlay(planned, part, Timebase() if index else timebase, one_transmitter)
         for index, part in enumerate(measurement.parts)
     ]
     gris = {station.gri_us for station in planned}
@@ -55,6 +47,9 @@ def compare(
         ],
     )
     checks = list(_checks(config, planned, measurement, overlays, timebase, steps))
+    needed_s = MIN_GROUPS * max(gris) / 1e6
+    if max(part.duration_s for part in measurement.parts) < needed_s:
+        checks = excused(checks, f"it takes {needed_s:.2f} s unbroken to show every station")
     return Comparison(measurement, checks, _notes(measurement, overlays), list(_not_run(config)))
 
 

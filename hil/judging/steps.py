@@ -44,7 +44,7 @@ class Steps:
                 self._first.setdefault(key, (pulses.gri_us, pulses.code, float(fresh[1, 0])))
                 both = np.concatenate([self._recent.get(key, fresh[:, :0]), fresh], axis=1)
                 self._recent[key] = both[:, 1 - 2 * _SIDE :]
-                self._steps[key] += _find(*both, start_s)
+                self._steps[key] += _find(both[0], both[1], start_s)
 
     def of(self, station: StationResult, part: Part, number: int) -> list[Step]:
         """The steps in part `number` that stand clear of this station's noise."""

@@ -31,15 +31,15 @@ def rig_check(faults: Sequence[Fault]) -> Check:
     return doubted(check, "; ".join(named)) if faults else check
 
 
+def excused(checks: Sequence[Check], excuse: str) -> list[Check]:
+    """The same checks, none of which fails."""
+    reason = f"outside its limit, but {excuse}"
+    return [doubted(check, reason) if check.outcome == "fail" else check for check in checks]
+
+
 def with_rig(checks: Sequence[Check], faults: Sequence[Fault]) -> list[Check]:
     """The rig's check, then the others. After a fault of the rig none of them can fail."""
-    blameless = [
-        doubted(check, "outside its limit, but the rig had a fault")
-        if faults and check.outcome == "fail"
-        else check
-        for check in checks
-    ]
-    return [rig_check(faults), *blameless]
+    return [rig_check(faults), *(excused(checks, "the rig had a fault") if faults else checks)]
 
 
 def signal_check(measurement: Measurement) -> Check:

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from threading import Event
 from types import SimpleNamespace
 
 import numpy as np
@@ -93,6 +94,14 @@ def test_a_terminal_shows_lock_and_overlap_before_the_end(monkeypatch):
     early = screen.getvalue().partition("At 10 s")[2].partition("At 15 s")[0]
     assert "1 of 1" in early and "hit by 60000" in early
     assert float(re.search(r"([\d.]+) %", early)[1]) == pytest.approx(4.55, abs=0.2)
+
+
+@pytest.mark.parametrize("bench", ["sim", "usrp-sim", "scope-sim"])
+def test_a_run_stopped_before_its_first_sample_is_inconclusive(tmp_path, bench):
+    (stop := Event()).set()
+    result = run_config(parse_config(config(), bench=bench), tmp_path, None, stop)
+    assert (result.verdict, result.stations) == ("inconclusive", [])
+    assert "interrupted" in result.checks[0].reason
 
 
 def test_disk_space_is_checked_first(tmp_path, monkeypatch):

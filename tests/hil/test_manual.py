@@ -5,7 +5,9 @@ exits with 0.
 """
 
 import json
+import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -32,9 +34,11 @@ def follow(line):
     if program == "hil":
         said = command(*words)
         assert said.status == int(status or 0), f"{line}\n{said.out}{said.err}"
-    else:
-        module = [] if program == "python" else ["-m", program]
-        subprocess.run([sys.executable, *module, *words], check=True)
+    elif program == "python":
+        runpy.run_path(*words)
+    else:  # other plugins take longer to load than these tests to run
+        alone = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTEST_PLUGINS": "hil.pytest_plugin"}
+        subprocess.run([sys.executable, "-m", program, *words], env=os.environ | alone, check=True)
 
 
 @pytest.mark.parametrize("name", ["configuration", "results", "ci", "long-runs"])

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 from tests.hil.runs import config, outage, saved
 
+OTHERS = ["-pno:hypothesispytest", "-pno:xdist", "-pno:xdist.looponfail"]  # slow to load
 TESTS = """
 def test_fails(hil_run):
     hil_run("broken.yaml")
@@ -23,7 +24,7 @@ def test_touches_no_instrument(hil_run):
 
 def pytest_in(folder, *arguments):
     return subprocess.run(
-        [sys.executable, "-X", "utf8", "-m", "pytest", "-p", "no:hypothesispytest", *arguments],
+        [sys.executable, "-X", "utf8", "-m", "pytest", *OTHERS, *arguments],
         cwd=folder,
         capture_output=True,
         encoding="utf-8",

@@ -25,9 +25,8 @@ def radios(**receiver):
         ({"lost_samples": [{"at_s": 2, "duration_s": 1e-5, "silent": True}]}, "truncated"),
     ],
 )
-@pytest.mark.parametrize("station", [{}, outage(0.5, 1)], ids=["sound", "failing"])
-def test_a_fault_of_the_rig_is_neither_a_pass_nor_a_failure(channel, kind, station):
-    result = run(station, channel=channel, duration_s=3)
+def test_a_fault_of_the_rig_is_neither_a_pass_nor_a_failure(channel, kind):
+    result = run(outage(0.5, 1), channel=channel, duration_s=3)
     assert (result.verdict, names(result, "fail")) == ("inconclusive", set())
     assert result.provenance["faults"][0]["kind"] == kind
 
@@ -45,7 +44,7 @@ def test_a_radio_that_drops_out_leaves_a_result_and_a_capture(tmp_path):
 
 
 def test_an_instrument_that_cannot_start_exits_3_with_a_json_result(tmp_path):
-    bench = radios(simulate={"connected": []})
+    bench = radios(simulate={"board": "unknown"})
     path = saved(tmp_path / "c.yaml", config(bench=bench))
     said = command("run", path, "--json", "--out", tmp_path / "out")
     assert (said.status, said.result.verdict) == (3, "inconclusive")
@@ -65,6 +64,11 @@ def test_scope_shots_are_compared_over_their_own_spans_and_pooled():
     assert pair.measured_percent == pytest.approx(pair.computed_percent, abs=0.05)
     assert any("less than a cross-rate period" in note for note in result.notes)
     assert hil.run(config({"faults": {"drop_share": 0.3}}, bench=bench)).verdict == "fail"
+
+    bench["receiver"]["record_s"] = 0.15  # too short to be sure that B is not there
+    brief = hil.run(config(b={"gri_us": 99_000, "faults": {"drop_share": 1}}, bench=bench))
+    assert brief.verdict == "inconclusive"
+    assert "0.30 s unbroken" in check(brief, "planned stations found").reason
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,8 @@ import hil
 from hil.analysis.measurement import Settings
 from hil.analysis.pipeline import analyze
 from hil.config import parse_config
-from hil.judging.run import Timebase, compare
+from hil.judging.plan import Timebase
+from hil.judging.run import compare
 from hil.judging.steps import Steps
 from hil.rig import play
 from tests.hil.runs import check, config, names, outage, run, step
@@ -36,6 +37,14 @@ def test_a_sound_run_passes_with_the_overlap_that_counting_gives():
     assert pair.measured_percent == pytest.approx(pair.computed_percent, abs=0.02)
     assert pair.measured_bunching.groups_in_a_row == pair.computed_bunching.groups_in_a_row
     assert result.station("B").arrival_us == pytest.approx(1500, abs=0.05)
+
+
+@pytest.mark.parametrize("ends", [{}, {"transmitter": "none"}], ids=["both", "receive only"])
+def test_the_plan_is_silent_until_the_signal_has_crossed_the_cable(ends):
+    data = config(b={"delay_us": 1100}, duration_s=2, channel={"delay_us": 250_000})
+    result = hil.run(data | {"bench": data["bench"] | ends})
+    result.assert_passed()
+    assert result.pair(46400, 60000).computed_percent > 0
 
 
 def test_dropped_pulses_lower_the_figure_and_fail():
@@ -161,6 +170,15 @@ def test_without_an_epoch_one_transmitter_still_fixes_the_offset_modulo_the_comm
 
     assert not failures(1500 + 3 * 1600)  # gcd(92800, 120000) = 1600
     assert any("relative timing" in name for name in failures(1600))
+
+
+def test_a_station_on_the_next_gri_is_not_taken_for_the_planned_one(monkeypatch):
+    on_air = parse_config(config({"gri_us": 60000}, None)).scenario.build()
+    monkeypatch.setattr("hil.rig.play", lambda plan, _, *rest: play(plan, on_air, *rest))
+    plan = config({"gri_us": 60010}, None, duration_s=0.5)
+    result = hil.run(plan | {"bench": plan["bench"] | {"transmitter": "none"}})
+    assert [station.gri_us for station in result.stations] == [60000]
+    assert "planned stations found" in names(result, "fail")
 
 
 def test_what_is_not_checked_is_listed():
