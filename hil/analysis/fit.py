@@ -40,6 +40,8 @@ def fit(
     again = strays.find_likely(left, stretch, stations)
     if again or any(pulses.shift_us.any() for pulses in stations):
         left = _solve(x, stretch, stations, noise)
+    if strays.find_data(left, stretch, stations):
+        left = _solve(x, stretch, stations, noise)
     for _ in range(2):
         if not strays.find_others(left, stretch, stations):
             break

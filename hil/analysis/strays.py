@@ -67,6 +67,12 @@ def _in_use(pulses: Pulses) -> Array:
     return np.asarray(pulses.present.sum(axis=0) > 0.02 * pulses.searched.sum(axis=0))
 
 
+def _erratic(pulses: Pulses, share: float) -> Array:
+    """Slots in which more than this share is doubtful even in the clear."""
+    clear = pulses.searched & ~pulses.crowded
+    return np.asarray((pulses.doubtful & clear).sum(axis=0) > share * clear.sum(axis=0) + 1)
+
+
 def find_likely(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
     """Pulses of the slots that are often doubtful even in the clear, such as a data pulse.
 
@@ -76,8 +82,7 @@ def find_likely(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
     strong = [pulses for pulses in stations if pulses.decidable]
     left, wanted = left.copy(), []
     for pulses in strong:
-        doubtful, clear = pulses.doubtful, pulses.searched & ~pulses.crowded
-        erratic = (doubtful & clear).sum(axis=0) > 0.08 * clear.sum(axis=0) + 1
+        doubtful, erratic = pulses.doubtful, _erratic(pulses, 0.08)
         reliable = ~erratic & _in_use(pulses) & pulses.on_air[:, None]
         pulses.add_to(left, stretch, (pulses.amplitude - 1) * (doubtful & reliable))
         wanted.append(doubtful & erratic)
@@ -98,6 +103,25 @@ def find_others(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
     return _move(strong, found)
 
 
+def find_data(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
+    """Data pulses still lacking: each may have passed for a pulse that another station left out."""
+    strong = [pulses for pulses in stations if pulses.decidable]
+    data = np.arange(DATA + 1) == DATA
+    wanted = [data & _in_use(p) & ~p.present & p.present[:, [7]] for p in strong]
+    if not any(slots.any() for slots in wanted):
+        return False
+    left = left.copy()
+    for pulses in strong:
+        pulses.add_to(left, stretch, pulses.amplitude * (_erratic(pulses, 0.02) & ~data))
+    found = [_search(left, stretch, *args) for args in zip(strong, wanted, strict=True)]
+    found_us = np.concatenate([finds.start_us for finds in found])
+    for pulses in strong:  # those that were moved onto one go back
+        near = (np.abs(pulses.start_us[..., None] - found_us) < 50).any(axis=-1)
+        back = pulses.moved & near & ~data
+        pulses.moved[back], pulses.gain[back] = False, pulses.due_gain[back]
+    return _move(strong, found)
+
+
 def _credible(pulses: Pulses, finds: _Finds) -> _Finds:
     """In a crowd almost anything can be fitted, so a station must stray in the clear too."""
     data = finds.slot == DATA
@@ -110,7 +134,8 @@ def _move(stations: list[Pulses], found: list[_Finds]) -> bool:
     """Where several pulses claim the same energy, the one that gains most has it."""
     found = [_credible(*args) for args in zip(stations, found, strict=True)]
     start_us = np.concatenate([[], *(finds.start_us for finds in found)])
-    benefit = np.concatenate([[], *(finds.benefit for finds in found)])
+    # A data pulse is expected to move; another station's pulse that is absent is not.
+    benefit = np.concatenate([[], *(f.benefit * (1 + (f.slot == DATA)) for f in found)])
     order = np.argsort(start_us)
     rivals = np.cumsum(np.diff(start_us[order], prepend=-np.inf) > 250)
     ranked = np.lexsort((-benefit[order], rivals))

@@ -103,6 +103,15 @@ def test_modulation_and_data_pulses_leave_it_right():
     assert [s.lock.fraction for s in measurement.stations] == [1] * 4
 
 
+def test_a_data_pulse_is_not_taken_for_one_that_another_rate_blanked():
+    winner, loser = with_data_pulse(station(67310)), station(74990, 1234.56)
+    loser.amplitude *= (loser.start_us + 900) % 67310 > 11500
+    found = capture([winner, loser], 6).measure().stations[1]
+    assert found.pulses_found == np.count_nonzero(
+        loser.amplitude * (loser.start_us > 0) * (loser.start_us < 6e6)
+    )
+
+
 def test_a_narrow_receiver_leaves_it_right():
     sent = masters()
     captured = capture(sent, 4)
