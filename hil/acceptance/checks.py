@@ -14,10 +14,6 @@ _ADVICE = {
     "with --clock-uncertainty",
     "cri": "the interval straddles the limit; capture a whole period",
 }
-_COARSE = (
-    "the converter's steps are too coarse for so little noise; use more bits, or a range that the "
-    "pulse fills"
-)
 _MAY_BE_NOISE = "noise this strong could cause that; capture for longer, or with less noise"
 # What a flawless station gives, where it is not 0.
 _FLAWLESS = {
@@ -41,7 +37,7 @@ def judge_findings(findings: Findings, limits: Limits) -> tuple[list[Check], lis
             for neighbour, value in findings.cri.items():
                 checks.append(_check(key, f"{name} from {neighbour}", value, limits))
         else:
-            advice = _COARSE if key in findings.coarse else ""
+            advice = findings.advice.get(key, "")
             checks.append(_check(key, name, findings.values[key], limits, advice))
     return checks, not_run
 

@@ -25,6 +25,14 @@ class Band:
         """From the carrier to the nearer edge."""
         return min(CARRIER_HZ - self.low_hz, self.high_hz - CARRIER_HZ)
 
+    @property
+    def sharpness(self) -> float:
+        """The share that is left of a fault in one half cycle: a carrier under 10 µs of cos²."""
+        f_hz = np.linspace(self.low_hz, min(self.high_hz, 1e6), 200)
+        x = np.stack([f_hz - CARRIER_HZ, f_hz + CARRIER_HZ]) / CARRIER_HZ
+        density = (np.sinc(x) / 2 + np.sinc(x - 1) / 4 + np.sinc(x + 1) / 4).sum(axis=0)
+        return min(float(density.mean() * np.ptp(x[0])), 1.0)
+
 
 def band_of(info: StreamInfo) -> Band:
     low, high = info.center_hz - USABLE * info.rate_hz, info.center_hz + USABLE * info.rate_hz

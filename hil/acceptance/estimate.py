@@ -40,6 +40,11 @@ class Estimate:
         """With an independent error of this half-width."""
         return replace(self, uncertainty=math.hypot(self.uncertainty, bound))
 
+    def understated(self, share: float) -> "Estimate":
+        """Where as little as this share of the true departure from 0 may have been seen."""
+        low, high = min(self.low, self.low / share), max(self.high, self.high / share)
+        return replace(self, value=(low + high) / 2, uncertainty=(high - low) / 2)
+
     def noting(self, remark: str) -> "Estimate":
         return replace(self, remark="; ".join(filter(None, (self.remark, remark))))
 

@@ -76,7 +76,11 @@ class Form:
         """c along the last axis, such that RF(t) = Re Σ c·exp(j2πft) at `frequencies_hz`."""
         if self.is_complex:
             ordered = np.fft.fftshift(fft(samples, size), axes=-1)
-            lines = ordered[..., -len(self.frequencies_hz(size)) :] / size
+            up = (self.frequencies_hz(size) - self.center_hz) / self.rate_hz
+            lines = ordered[..., -len(up) :] / size
+            # A mixer's image of real RF, unless filtered out, may fold into the top of the band.
+            if CARRIER_HZ + self.center_hz < 0.65 * self.rate_hz:
+                lines = lines * np.clip((0.42 - up) / 0.07, 0, 1)
         else:
             lines = rfft(samples, size)[..., 1:] * (2 / size)
         if self.integrate:  # but for the 90°, which `AcceptSettings.phase_us` holds

@@ -20,16 +20,20 @@ from hil.acceptance.spectrum import Shares, energy_shares
 from hil.acceptance.tail import late_frequency_hz, trailing_edge
 from hil.acceptance.timing import Timing, measure_timing
 from hil.acceptance.uniformity import Places, Uniformity
-from waveforms.pulse import CYCLE_US
+from waveforms.pulse import CARRIER_HZ, CYCLE_US
 
 # How far a capture must reach each side of the carrier.
 GROUP_REACH_HZ = 20e3
 SHAPE_REACH_HZ = 55e3
 _ECD_REACH_HZ = 40e3
 
+# A narrow band blunts these.
+SHARP = (
+    "half_cycle_ensemble", "half_cycles_1_8", "half_cycles_9_13", *CROSSING_KEYS.values(),
+    "zero_crossing_symmetry",
+)  # fmt: skip
 _SHAPE = (
-    "ecd", "half_cycle_ensemble", "half_cycles_1_8", "half_cycles_9_13", *CROSSING_KEYS.values(),
-    "zero_crossing_symmetry", "late_carrier", "trailing_edge", "pulse_ecd",
+    "ecd", *SHARP, "late_carrier", "trailing_edge", "pulse_ecd",
     "energy_within", "energy_below", "energy_above",
 )  # fmt: skip
 _UNIFORMITY = ("pulse_amplitude", "pulse_ecd", "pulse_timing", "negative_pulse_offset")
@@ -67,7 +71,7 @@ class Pulses:
 def too_narrow(reach_hz: float, needed_hz: float) -> str:
     return (
         f"the capture is too narrow: ±{max(reach_hz, 0) / 1e3:.3g} kHz about the carrier, "
-        f"where this needs ±{needed_hz / 1e3:g}; capture real RF at 400 kS/s or more, unfiltered"
+        f"where this needs ±{needed_hz / 1e3:g}; capture real RF at 1 MS/s or more, unfiltered"
     )
 
 
@@ -104,6 +108,7 @@ def measure_pulses(
 
     amplitude = edges[0].amplitude.value
     values = _shape(edges, averages.labels, settings)
+    values |= {key: values[key].understated(band.sharpness) for key in SHARP}
     sigma = timing.scale_sigma
     sigma = instrument.clock_ppm * 1e-6 / Z95 if math.isnan(sigma) else sigma
     alike = uniformity.compare(edges[1:], times_ns, averages, grid.code, sigma, negative_offset)
@@ -135,6 +140,10 @@ def measure_pulses(
     if noise.filtered and not instrument.bandwidth_hz and noise.matched_sigma > 1e-5 * amplitude:
         szc_doubt = unknown(_FILTERED)
         values |= dict.fromkeys(_SHAPE, szc_doubt)
+    if band.low_hz > 0 and band.high_hz < 2 * CARRIER_HZ:
+        # Half cycles that are high and low by turns differ only at 0 and 200 kHz.
+        reason = too_narrow(band.reach_hz, CARRIER_HZ)
+        values |= {key: replace(values[key], lacking=reason) for key in SHARP}
     if not tied:
         values["ecd"] = szc_doubt = unknown(_UNTIED)
     if band.reach_hz < SHAPE_REACH_HZ:

@@ -1,7 +1,6 @@
 """Measures the station under test: a value, or a reason for none, for every check."""
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,18 +9,25 @@ from drivers.base import Source
 from hil.acceptance import presence, reference
 from hil.acceptance.blanking import examine_blanking, other_rate
 from hil.acceptance.bursts import Bursts
-from hil.acceptance.converter import Levels
+from hil.acceptance.converter import Levels, band_of
 from hil.acceptance.estimate import Estimate, Mask, unknown
 from hil.acceptance.groups import Groups, cut_groups
 from hil.acceptance.limits import CHECKS
-from hil.acceptance.pulses import Pulses, Unmeasurable, measure_pulses
+from hil.acceptance.pulses import SHARP, Pulses, Unmeasurable, measure_pulses
 from hil.acceptance.service import cri_percent, valid_frames_percent
 from hil.acceptance.settings import AcceptSettings, DualRate, neighbour_gri_us
 from hil.acceptance.sighting import Track, choose, grid_of, master_of
 from hil.analysis.measurement import Measurement
 from hil.result import StationResult
 
-_COARSE = 5e-4  # of the pulse's peak
+_BLUNT = (
+    "a band this narrow may hide a part of a sharp fault; capture real RF at 1 MS/s or more, "
+    "unfiltered and with little noise"
+)
+_COARSE = (
+    "the converter's steps are too coarse for so little noise; use more bits, or a range that the "
+    "pulse fills"
+)
 
 
 @dataclass
@@ -31,7 +37,7 @@ class Findings:
     values: dict[str, Estimate]  # by the key of the limit
     cri: dict[str, Estimate] = field(default_factory=dict)  # by neighbour
     not_asked: dict[str, str] = field(default_factory=dict)  # key: how to ask for it
-    coarse: Collection[str] = ()  # keys whose uncertainty is mostly quantisation
+    advice: dict[str, str] = field(default_factory=dict)  # key: how to narrow its interval
 
 
 @dataclass(frozen=True)
@@ -61,8 +67,10 @@ def examine(evidence: Evidence, settings: AcceptSettings, negative_offset: bool)
         findings.values |= presence.by_average(groups, settings)
     else:
         findings = Findings(station, pulses, dict(pulses.values))
-        if levels.rounding > _COARSE * pulses.census.amplitude:
-            findings.coarse = pulses.values.keys()
+        if band_of(evidence.source.info).sharpness < 0.95:
+            findings.advice = dict.fromkeys(SHARP, _BLUNT)
+        if levels.rounding > 5e-4 * pulses.census.amplitude:
+            findings.advice |= dict.fromkeys(pulses.values, _COARSE)
         findings.values |= _counts(pulses, chosen, evidence, settings)
         if settings.pps:
             offset = reference.pps_offset_ns(pulses, evidence.pps_edge_us, settings)

@@ -11,7 +11,7 @@ from hil.acceptance.pulses import Pulses
 from hil.acceptance.station import Findings
 from hil.report import accept_figures
 from hil.report.page import render
-from hil.result import Result
+from hil.result import Check, Result
 
 # Each figure is drawn if the value under its key could be measured.
 _FIGURES = {
@@ -41,12 +41,21 @@ def accept_page(result: Result, findings: Findings | None, limits: Limits, name:
         settings=origin["accept"],
         tally=wording.tally(result.checks),
         doubts=wording.doubts(result.checks),
+        headlines=_headlines(result),
         sentence=wording.sentence,
         sources=list(dict.fromkeys(check.source for check in result.checks if check.source)),
         station=_station(findings, origin) if findings else [],
         not_run=[(skipped.name, skipped.reason) for skipped in result.not_run],
         figures=figures,
     )
+
+
+def _headlines(result: Result) -> list[Check]:
+    """The first few checks that did not pass; of those unmeasured for one reason, only one."""
+    distinct: dict[str, Check] = {}
+    for check in wording.doubts(result.checks):
+        distinct.setdefault(check.reason if check.value is None else check.name, check)
+    return list(distinct.values())[:3]
 
 
 def _details(given: dict[str, str]) -> list[tuple[str, str]]:

@@ -110,15 +110,22 @@ def test_offset_of_a_timed_capture(late_us, outcome):
     assert by_key(accept(timed))["pps_offset"].outcome == outcome
 
 
-def test_a_calibration_takes_the_receivers_filter_out(tmp_path):
-    band_pass = {"band_pass": {"low_hz": 60_000, "high_hz": 160_000, "order": 1}}
-    filtered = config(0.5, {"ecd_us": 1.0}, end=FAST, channel=band_pass)
-    with open_bench(BenchSettings.model_validate(filtered["bench"]), 0) as bench:
-        (tmp_path / "calibration.json").write_text(calibrate(bench, 0.5).model_dump_json())
-    assert accept(filtered).verdict != "pass"
-    result = accept(filtered, calibration=tmp_path / "calibration.json")
-    assert result.verdict == "pass"
-    assert by_key(result)["ecd"].value == pytest.approx(1.0, abs=0.05)
+@pytest.mark.parametrize(
+    ("channel", "crossing"),
+    [
+        ({"delay_us": 3.3}, "fail"),
+        ({"band_pass": {"low_hz": 60_000, "high_hz": 160_000, "order": 1}}, "inconclusive"),
+    ],
+)
+def test_a_calibration_restores_the_ecd_and_hides_no_flaw(tmp_path, channel, crossing):
+    station = {"ecd_us": 1.0, "flaws": {"zero_crossings_ns": {45: 55}}}
+    setup, path = config(0.5, station, end=FAST, channel=channel), tmp_path / "calibration.json"
+    with open_bench(BenchSettings.model_validate(setup["bench"]), 0) as bench:
+        path.write_text(calibrate(bench, 0.5).model_dump_json())
+    checks = by_key(accept(setup, calibration=path))
+    assert checks["ecd"].value == pytest.approx(1.0, abs=0.05)
+    assert (checks["ecd"].outcome, checks["zero_crossing_45"].outcome) == ("pass", crossing)
+    assert checks["zero_crossing_55"].outcome == {"fail": "pass"}.get(crossing, crossing)
 
 
 def test_the_rig_never_plays_the_station_on_a_real_bench():

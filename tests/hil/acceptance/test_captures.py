@@ -59,7 +59,7 @@ def test_polarity_and_probe_are_settings(judged, settings, samples):
 
 
 POOR = {
-    "narrow": (lambda: record(Sent(), rate_hz=3e5), 3e5, "ecd", "too narrow", "400 kS/s"),
+    "narrow": (lambda: record(Sent(), rate_hz=3e5), 3e5, "ecd", "too narrow", "1 MS/s"),
     "filtered": (
         lambda: filtered(record(Sent()), lambda f: 1 / (1 + 1j * (f - 1e5) / 15e3) ** 2),
         1e6, "half_cycle_ensemble", "too narrow", "take the filter out",
@@ -86,6 +86,14 @@ def test_a_poor_capture_is_inconclusive_with_the_reason_and_the_fix(judged, trou
     assert by_key(result)[key].outcome == "inconclusive"
     assert reason in by_key(result)[key].reason
     assert fix in by_key(result)[key].reason
+
+
+def test_a_mixers_image_does_no_harm(judged):
+    rf = record(Sent(), rate_hz=1.6e6)
+    lines = np.fft.fft(2 * rf * np.exp(-2j * np.pi * np.arange(len(rf)) / 16))
+    lines *= np.clip((240e3 - np.abs(np.fft.fftfreq(len(rf), 1 / 1.6e6))) / 80e3, 0, 1)
+    result = judged(np.fft.ifft(lines)[::4], 4e5, instrument={"phase_referenced": True})
+    assert result.verdict == "pass"
 
 
 def test_an_overload_ahead_of_the_converter_is_pointed_out(judged):

@@ -72,8 +72,18 @@ FLAWS = {
 @pytest.mark.parametrize("key", FLAWS)
 def test_a_flaw_near_its_limit(judged, key, share, outcome):
     limit, sent = FLAWS[key]
-    result = judged(record(sent(share * limit)), instrument={"clock_ppm": 1})
+    result = judged(record(sent(share * limit)), instrument={"clock_ppm": 1, "flatness_db": 0.005})
     assert by_key(result)[key].outcome == outcome
+
+
+@pytest.mark.parametrize("key", ["zero_crossing_45", "half_cycles_9_13"])
+def test_a_narrow_band_blunts_a_sharp_flaw_but_does_not_pass_it(judged, key):
+    limit, sent = FLAWS[key]
+    lines = np.fft.rfft(record(sent(1.1 * limit), rate_hz=1.6e6))[:32_001]
+    lines[27_000:] = 0  # an anti-alias filter at 169 kHz
+    check = by_key(judged(np.fft.irfft(lines), 4e5))[key]
+    assert check.outcome == "inconclusive"
+    assert "1 MS/s or more" in check.reason
 
 
 def test_an_ideal_station_passes_and_the_rest_is_listed_as_not_run(judged):
