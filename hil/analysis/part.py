@@ -138,7 +138,7 @@ class PartAnalysis:
         notes += [
             f"The capture is too short to tell GRI {log.gri_us} µs from its neighbours."
             for _, log in results
-            if log.best.gri_std_us > 2.5 and not self._settings.gris_us
+            if log.best.gri_std_us > 2.5
         ]
         return Part(self.duration_s, self._scale * 1e6, stations, pairs), traces, notes
 

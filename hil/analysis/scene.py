@@ -152,9 +152,13 @@ class Scene:
 
     def _drop_ghosts(self) -> bool:
         """With all else subtracted, a new track must still look like a station."""
-        before = len(self._entries)
-        self._entries = [e for e in self._entries if not e.is_new or _holds_up(e.pulses)]
-        return len(self._entries) < before
+        kept: list[_Entry] = []
+        for entry in sorted(self._entries, key=lambda entry: -entry.track.level):
+            stronger = [other.sighting for other in kept if other.sighting]
+            if not entry.is_new or _holds_up(entry.pulses, stronger):
+                kept.append(entry)
+        dropped, self._entries = len(kept) < len(self._entries), kept
+        return dropped
 
     def _stations(self) -> dict[int, list[Pulses]]:
         """Number the new tracks. Each is an echo, a known station after a step, or a new one."""
@@ -215,8 +219,8 @@ def _noise(left: Array, floor: float) -> float:
     return max(search.noise_floor(search.matched(left)) * search.PULSE_ENERGY, floor)
 
 
-def _holds_up(pulses: Pulses | None) -> bool:
-    if pulses is None:
+def _holds_up(pulses: Pulses | None, stronger: list[Sighting]) -> bool:
+    if pulses is None or not _is_distinct(pulses.sighting, stronger):
         return False
     amplitude = pulses.alone * pulses.gain / pulses.due_gain * pulses.regular
     # Under a far stronger pulse, it could be no more than an error in the model of that one.

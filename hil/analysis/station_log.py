@@ -93,7 +93,7 @@ class StationLog:
         """A secondary blinks by leaving out pulses 1 and 2, a master its ninth."""
         keyed = [NINTH] if self.code == "master" else [0, 1]
         whole = captured[:, keyed].all(axis=1) & present[:, 2:8].all(axis=1)
-        for off in list(whole & ~present[:, keyed].any(axis=1)):
+        for off in np.asarray(whole & ~present[:, keyed].any(axis=1)).tolist():
             self._blink_run = self._blink_run + 1 if off else 0
             self._longest_blink = max(self._longest_blink, self._blink_run)
 

@@ -21,6 +21,7 @@ REACH_US = 12_000.0  # groups that start this far outside a stretch are modelled
 _LAGS = np.arange(-25, 26)  # a larger step makes a new track
 _OVERLAP_US = 350.0
 _GROUP_US = 9_500.0
+_FEW_GROUPS = 24
 _SEEN = 12.0  # signal-to-noise ratio at which a known station counts as still there
 
 
@@ -132,13 +133,13 @@ def _mean_pulses(track: Track, x: Array, stretch: Stretch, group: Array, use: Ar
     return np.asarray(np.fft.fft(rows) * np.exp(1j * OMEGA * SAMPLE_US * fraction[:, None]))
 
 
-def _look(spectra: Array, start_us: Array, pulse: Array, noise: float) -> _Look:
+def _look(spectra: Array, start_us: Array, pulse: Array, noise: float, unsplit: bool) -> _Look:
     matched = spectra * pulse.conj() / energy(pulse)
     by_lag = np.fft.ifft(matched)[:, _LAGS]
     variance = noise / 8 / float(energy(pulse))
     if len(spectra) >= 8:
         variance = max(variance, (np.abs(np.diff(by_lag, axis=0)) ** 2).mean(axis=0).max() / 2)
-    edges = split(by_lag, variance)
+    edges = np.array([0, len(by_lag)]) if unsplit else split(by_lag, variance)
     counts = np.diff(edges)
     means = np.add.reduceat(matched, edges[:-1]) / counts[:, None] / PROFILE
     # A piece keeps the delay of the whole unless another is clearly better: it may be a sky wave's.
@@ -223,7 +224,9 @@ def follow(
         if whole.sum() < 2:
             break
         spectra = _mean_pulses(track, x, stretch, group[whole], use[whole])
-        look = _look(spectra, line_us[whole], pulse, shared.noise)
+        # In a few groups, the drift of a GRI that is one step off would pass for steps in time.
+        unproven = track.template is None and len(group) < _FEW_GROUPS
+        look = _look(spectra, line_us[whole], pulse, shared.noise, unproven)
         if not look.seen.any():
             break
         turn, drift, std = _drifts(look, pulse)

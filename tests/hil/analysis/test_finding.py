@@ -94,6 +94,14 @@ def test_short_shots_are_searched_for_the_expected_gris_first():
     assert all(s.pulses_found == s.pulses_expected > 1.4e6 / s.gri_us * 9 for s in found)
 
 
+@pytest.mark.parametrize("seconds", [0.3, 0.5, 0.7, 1.2])
+@pytest.mark.parametrize(("sent_us", "given_us"), [(60000, 60010), (46400, 46390), (99980, 99990)])
+def test_a_given_gri_does_not_stick_to_its_neighbour(sent_us, given_us, seconds):
+    measurement = capture([station(sent_us, 500)], seconds).measure(gris_us=(given_us,))
+    assert measurement.stations == []
+    assert f"GRI {sent_us}" in measurement.notes[0]
+
+
 def test_given_gris_are_the_only_ones_reported():
     measurement = capture(masters(), 2).measure(gris_us=(60000, 81250, 70000))
     assert [s.gri_us for s in measurement.stations] == [60000, 81250]
