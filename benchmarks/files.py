@@ -5,11 +5,11 @@ Run: python benchmarks/files.py
 
 import hashlib
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from timing import cpu_s
 
 from drivers.base import StreamInfo
 from drivers.files import open_capture
@@ -17,16 +17,6 @@ from drivers.files.sigmf import SigMFWriter
 
 SIGMF_BLOCKS = 76  # of one second, at 400 kS/s
 CSV_ROWS = 2_000_000
-
-
-def cpu_s(work: Callable[[], object]) -> float:
-    """The best of three, summed over all threads."""
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def compare(name: str, path: Path, baseline: Callable[[], object]) -> None:

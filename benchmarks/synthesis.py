@@ -5,11 +5,10 @@ Exits 1 if any case is under 30 times real time.
 """
 
 import sys
-import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from timing import cpu_s
 
 from waveforms import chains, eurofix
 from waveforms.station import Eurofix, Station
@@ -18,15 +17,6 @@ from waveforms.synth import Synthesizer
 SECONDS = 20
 BLOCK = 1 << 16
 TARGET = 30
-
-
-def cpu_s(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def measure(title: str, stations: list[Station], rate_hz: float, is_complex: bool) -> float:

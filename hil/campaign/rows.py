@@ -10,14 +10,13 @@ from pydantic import Field
 from hil.campaign.grid import Point
 from hil.config import Config
 from hil.config.limits import Limits
+from hil.judging.performance import SETTLING
 from hil.result import Lock, Mitigation, Outcome, Record, Result
 from waveforms.eurofix import FRAME_GROUPS
 from waveforms.pulse import CYCLE_US
 
 Key = TypeVar("Key", bound=Hashable)
 Item = TypeVar("Item")
-
-_SETTLING = 5  # time constants that a loop may take to lock
 
 
 class Pair(Record):
@@ -109,7 +108,7 @@ def measured_row(point: Point, result: Result, result_file: str) -> Row:
     row.held_lock = station is not None and holds(station.lock, point.config.limits)
     row.lock_fraction = station.lock.fraction if station else 0.0
     unbroken_s = _unbroken_s(point.config)
-    if not row.lock_fraction and unbroken_s < _SETTLING * point.config.analysis.time_constant_s:
+    if not row.lock_fraction and unbroken_s < SETTLING * point.config.analysis.time_constant_s:
         row.held_lock = row.lock_fraction = None
     if station:
         for name in ("losses", "cycle_slips", "time_to_lock_s", "toa_bias_ns", "toa_std_ns"):

@@ -12,7 +12,7 @@ from hil.result import Check, PairResult, StationResult, judge
 from waveforms.eurofix import FRAME_GROUPS
 from waveforms.station import Station
 
-_SETTLING = 5  # time constants that a loop may take to lock
+SETTLING = 5  # time constants that a loop may take to lock
 _NEVER = "never locked"
 _NO_CYCLE = (
     "the cycle was not identified, so a slip could go unseen; raise the bandwidth or the level, "
@@ -93,7 +93,7 @@ def lock_checks(
         yield from (_no_pass(check, first_s > unbroken_s / 2, late) for check in checks)
         return
     for check in (*timely, *checks):
-        if unbroken_s < _SETTLING * lock.time_constant_s:
+        if unbroken_s < SETTLING * lock.time_constant_s:
             reason = f"{unbroken_s:.3g} s is too short to lock; lower analysis.time_constant_s"
             yield doubted(check, reason)
         else:  # a receiver that never locks meets no limit on lock
