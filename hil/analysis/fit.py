@@ -3,10 +3,12 @@
 import numpy as np
 
 from hil.analysis import joint, strays
+from hil.analysis.hidden import excuse
 from hil.analysis.joint import STATE_SHIFT_US, STATES
 from hil.analysis.pulses import (
     DATA,
     EUROFIX_SLOTS,
+    IS_DATA,
     NINTH,
     WIDTH,
     Pulses,
@@ -20,7 +22,6 @@ from hil.analysis.stretch import MARGIN, SAMPLE_US, Stretch
 from hil.analysis.track import Sighting
 
 _MIN_VARIANCE = 2e-4
-_CORE = 18  # samples that hold 99 % of a pulse's energy
 _REGULAR = np.arange(DATA + 1) < NINTH
 
 
@@ -46,20 +47,8 @@ def fit(
         if not strays.find_others(left, stretch, stations):
             break
         left = _solve(x, stretch, stations, noise)
-    for pulses in stations:
-        _excuse(pulses, left, stretch)
+    excuse(x, left, stretch, stations)
     return stations, left
-
-
-def _excuse(pulses: Pulses, left: Array, stretch: Stretch) -> None:
-    """Under an impulse a pulse cannot be seen, so it is as likely as the others in its slot."""
-    row, slot = np.nonzero(pulses.searched & ~pulses.present & pulses.on_air[:, None])
-    first, _ = stretch.locate(pulses.start_us[row, slot])
-    burst = (np.abs(windows(left, first, _CORE)) ** 2).sum(axis=1)
-    own = np.abs(pulses.gain[row, slot]) ** 2 * energy(pulses.spectrum)
-    hidden = burst > 0.1 * own + 3 * _CORE * pulses.noise[row, slot]
-    usual = pulses.present.sum(axis=0) / np.maximum(pulses.searched.sum(axis=0), 1)
-    pulses.presence[row[hidden], slot[hidden]] = usual[slot[hidden]]
 
 
 def _prior(pulses: Pulses, used: Array, states: Array | None, alone: Array) -> Array:
@@ -106,7 +95,7 @@ def _solve(
     x: Array, stretch: Stretch, stations: list[Pulses], noise: float, rough: bool = False
 ) -> Array:
     """Update the stations' pulses in place, and return the residual."""
-    used = [p.searched & ((np.arange(DATA + 1) < DATA) | p.moved) for p in stations]
+    used = [p.searched & (~IS_DATA | p.moved) for p in stations]
     for pulses in stations:
         pulses.start_us = pulses.unshifted_us + pulses.shift_us * ~pulses.moved
     left = x.copy()

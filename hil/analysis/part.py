@@ -15,7 +15,7 @@ from hil.analysis.station_log import StationLog
 from hil.analysis.stretch import Stretch
 from hil.gri.cri import aligned_percent, period_us
 from hil.result import PairResult, StationResult
-from waveforms.pulse import SLOTS_US
+from waveforms.pulse import CYCLE_US, SLOTS_US
 
 _TIMING_FLOOR_US = 0.1  # what the pulse model itself leaves in doubt
 _BIN_US = 1e6  # of the curve of overlap over time
@@ -88,7 +88,7 @@ class PartAnalysis:
         return Chain(
             trains,
             self._settings.pulse_width_us,
-            float(np.hypot(std_us, _TIMING_FLOOR_US)),
+            float(np.hypot(std_us, _TIMING_FLOOR_US if self._wide else CYCLE_US)),
             start_us[doubt > 1e-4],
             doubt[doubt > 1e-4],
         )

@@ -6,17 +6,19 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hil.analysis.shape import BODY, LEAD, OMEGA, Array
+from hil.analysis.shape import BODY, LEAD, OMEGA, Array, energy
 from hil.analysis.stretch import SAMPLE_US, Stretch
 from hil.analysis.track import Sighting
 from waveforms.pulse import PHASE_CODES, PULSE_WIDTH_US, SLOTS_US
 
 NINTH, DATA = 8, 9
+IS_DATA = np.arange(DATA + 1) == DATA
 EUROFIX_SLOTS = slice(2, 8)
 PLACES_US = np.append(SLOTS_US, 8090.0)  # data pulses come between 8000 and 8200 µs
 WIDTH = BODY.stop - BODY.start
 DECIDABLE = 25.0  # a pulse's matched-filter SNR above which one in 10⁵ is misjudged
 _SUSPECT = 14.0  # misfit that noise alone gives once in a million
+_CORE = 18  # samples that hold 99 % of a pulse's energy
 _PHASES = 128
 _DELAY = np.exp(-1j * OMEGA * SAMPLE_US * np.arange(_PHASES + 1)[:, None] / _PHASES)
 
@@ -91,6 +93,15 @@ class Pulses:
         """Pulses 1 to 8 that keep their group's time; a group that moved as one is regular."""
         stray = self.moved & (self.moved[:, :8].sum(axis=1, keepdims=True) <= 4)
         return np.asarray(self.possible & ~stray & (np.arange(len(PLACES_US)) < 8))
+
+    def stirs(self, x: Array, stretch: Stretch, which: Array) -> Array:
+        """For these pulses: whether x holds, where each would be, a tenth of its energy or more."""
+        first, _ = stretch.locate(self.start_us[which])
+        held = (np.abs(windows(x, first, _CORE)) ** 2).sum(axis=1)
+        own = np.abs(self.gain[which]) ** 2 * energy(self.spectrum)
+        stirred = np.zeros_like(which)
+        stirred[which] = held > 0.1 * own + 3 * _CORE * self.noise[which]
+        return stirred
 
     def add_to(
         self, x: Array, stretch: Stretch, amplitude: Array, start_us: Array | None = None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.analysis.pulses import DATA, WIDTH, Pulses, place, windows
+from hil.analysis.pulses import DATA, IS_DATA, NINTH, WIDTH, Pulses, place, windows
 from hil.analysis.shape import BODY, LEAD, Array
 from hil.analysis.stretch import SAMPLE_US, Stretch
 from hil.analysis.track import RADIANS_PER_US
@@ -73,18 +73,22 @@ def _erratic(pulses: Pulses, share: float) -> Array:
     return np.asarray((pulses.doubtful & clear).sum(axis=0) > share * clear.sum(axis=0) + 1)
 
 
-def find_likely(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
+def find_likely(fitted: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
     """Pulses of the slots that are often doubtful even in the clear, such as a data pulse.
 
     A stray upsets the fit of any pulse that it overlaps, so the doubtful pulses of reliable slots
     are taken as sent on time while it is looked for.
     """
     strong = [pulses for pulses in stations if pulses.decidable]
-    left, wanted = left.copy(), []
+    left, wanted = fitted.copy(), []
     for pulses in strong:
         doubtful, erratic = pulses.doubtful, _erratic(pulses, 0.08)
         reliable = ~erratic & _in_use(pulses) & pulses.on_air[:, None]
-        pulses.add_to(left, stretch, (pulses.amplitude - 1) * (doubtful & reliable))
+        # Blanking takes a run of pulses, and leaves quiet.
+        gone = ~pulses.present & (np.arange(DATA + 1) < NINTH)
+        run = gone & (np.roll(gone, 1, axis=1) | np.roll(gone, -1, axis=1))
+        blanked = run & ~pulses.stirs(fitted, stretch, run)
+        pulses.add_to(left, stretch, (pulses.amplitude - 1) * (doubtful & reliable & ~blanked))
         wanted.append(doubtful & erratic)
     found = []
     for pulses, slots in zip(strong, wanted, strict=True):
@@ -106,18 +110,17 @@ def find_others(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
 def find_data(left: Array, stretch: Stretch, stations: list[Pulses]) -> bool:
     """Data pulses still lacking: each may have passed for a pulse that another station left out."""
     strong = [pulses for pulses in stations if pulses.decidable]
-    data = np.arange(DATA + 1) == DATA
-    wanted = [data & _in_use(p) & ~p.present & p.present[:, [7]] for p in strong]
+    wanted = [IS_DATA & _in_use(p) & ~p.present & p.present[:, [7]] for p in strong]
     if not any(slots.any() for slots in wanted):
         return False
     left = left.copy()
     for pulses in strong:
-        pulses.add_to(left, stretch, pulses.amplitude * (_erratic(pulses, 0.02) & ~data))
+        pulses.add_to(left, stretch, pulses.amplitude * (_erratic(pulses, 0.02) & ~IS_DATA))
     found = [_search(left, stretch, *args) for args in zip(strong, wanted, strict=True)]
     found_us = np.concatenate([finds.start_us for finds in found])
     for pulses in strong:  # those that were moved onto one go back
         near = (np.abs(pulses.start_us[..., None] - found_us) < 50).any(axis=-1)
-        back = pulses.moved & near & ~data
+        back = pulses.moved & near & ~IS_DATA
         pulses.moved[back], pulses.gain[back] = False, pulses.due_gain[back]
     return _move(strong, found)
 

@@ -11,8 +11,8 @@ from waveforms.station import Station
 
 TOO_WEAK = "too weak to decide single pulses; raise the level, or leave this limit empty"
 _NO_EPOCH = (
-    "blink and alternate blanking depend on the time since transmission began, which this "
-    "capture does not give; start the receiver with the transmitter"
+    "blink, alternate blanking and data pulses depend on the time since transmission began, which "
+    "this capture does not give; start the receiver with the transmitter"
 )
 
 
@@ -107,7 +107,7 @@ def _missing(
     if _is_weak(found):
         return doubted(check, TOO_WEAK)
     check = explained(check, f"{due - missing} found of {due} planned")
-    return _unless_untimed(check, [planned], overlays)
+    return _unless_untimed(check, _gaps_need_epoch(planned), overlays)
 
 
 def overlap_check(
@@ -124,19 +124,19 @@ def overlap_check(
     if pair.timing == "tracked":
         return doubted(check, f"a station is {TOO_WEAK}")
     gris = pair.tracked_gri_us, pair.interferer_gri_us
-    return _unless_untimed(check, [s for s in planned if s.gri_us in gris], overlays)
+    stations = [station for station in planned if station.gri_us in gris]
+    return _unless_untimed(check, any(s.ldc or _gaps_need_epoch(s) for s in stations), overlays)
 
 
 def _is_weak(found: StationResult) -> bool:
     return found.timing == "tracked"
 
 
-def _unless_untimed(
-    check: Check, stations: Sequence[Station], overlays: Sequence[Overlay]
-) -> Check:
-    needs_epoch = any(
-        s.blink or (s.dual_rate and s.dual_rate.blanking == "alternate") for s in stations
-    )
+def _gaps_need_epoch(s: Station) -> bool:
+    return bool(s.blink or (s.dual_rate and s.dual_rate.blanking == "alternate"))
+
+
+def _unless_untimed(check: Check, needs_epoch: bool, overlays: Sequence[Overlay]) -> Check:
     if check.outcome == "fail" and needs_epoch and not all(o.has_epoch for o in overlays):
         return doubted(check, _NO_EPOCH)
     return check

@@ -112,6 +112,13 @@ def test_a_data_pulse_is_not_taken_for_one_that_another_rate_blanked():
     )
 
 
+def test_data_pulses_that_meet_other_pulses_are_not_missing():
+    sent = [with_data_pulse(s, seed) for seed, s in enumerate(masters(levels_db=(0, -6, 0, -10)))]
+    found = capture(sent, 12).measure().stations
+    assert [s.pulses_found for s in found] == [s.pulses_expected for s in found]
+    assert all(s.data_pulse for s in found)
+
+
 def test_a_narrow_receiver_leaves_it_right():
     sent = masters()
     captured = capture(sent, 4)
