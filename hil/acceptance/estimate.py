@@ -118,7 +118,7 @@ def or_worse(overall: Estimate, details: Sequence[Estimate]) -> Estimate:
     """
 
     def surely(estimate: Estimate) -> float:
-        return abs(estimate.value) - 2 * estimate.uncertainty
+        return abs(estimate.value) - 2.5 * estimate.uncertainty  # 5σ: there are hundreds of looks
 
     worse = [d for d in details if surely(d) > abs(overall.value) + overall.uncertainty]
     return max(worse, key=surely, default=overall)
