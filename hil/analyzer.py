@@ -62,7 +62,7 @@ def analyze_capture(
         notes.append("The run that made this capture was calibrated; to match it, give its file.")
 
     watcher.stage("Measuring", capture.duration_s)
-    measurement = analyze(Watched(source, watcher), settings, watcher.measured)
+    measurement = analyze(Watched(source, watcher), settings, watcher.measured, read_ahead=True)
     origin = provenance.of_file(
         capture, source.faults, command="analyze", calibration=citation, analysis=asdict(settings)
     )

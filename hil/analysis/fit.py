@@ -126,6 +126,8 @@ def _solve(
     at = first[cut, None] + np.arange(WIDTH)
     templates[cut] *= (at >= low + 8) & (at < high - 8)
     g = joint.gram(templates, first)
+    if rough:
+        g = joint.Gram(g.bands, [np.arange(len(first))[:, None]])
     y = np.einsum("nw,nw->n", templates.conj(), windows(x, first)).astype(complex)
 
     moved = join([p.moved for p in stations])[order]

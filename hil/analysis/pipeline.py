@@ -1,6 +1,7 @@
 """From a stream of samples to its measurements, in one pass."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import groupby
 
@@ -9,7 +10,7 @@ from hil.analysis.measurement import MIN_GROUPS, Measurement, Part, Progress, Se
 from hil.analysis.part import PartAnalysis
 from hil.analysis.pool import pool
 from hil.analysis.shape import CYCLE_BANDWIDTH_HZ
-from hil.analysis.stretch import stretches
+from hil.analysis.stretch import Stretch, stretches
 from waveforms.pulse import MAX_GRI_US
 from waveforms.resample import room_hz
 
@@ -21,10 +22,25 @@ def _numbered(source: Source) -> Iterator[tuple[int, Samples]]:
         yield breaks, block.samples
 
 
+def _ahead(stream: Iterator[Stretch]) -> Iterator[Stretch]:
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, stream, None)
+        while stretch := coming.result():
+            coming = reader.submit(next, stream, None)
+            yield stretch
+
+
 def analyze(
-    source: Source, settings: Settings, observer: Callable[[Progress], None] | None = None
+    source: Source,
+    settings: Settings,
+    observer: Callable[[Progress], None] | None = None,
+    *,
+    read_ahead: bool = False,
 ) -> Measurement:
-    """Each unbroken part is measured on its own, and the parts are pooled."""
+    """Each unbroken part is measured on its own, and the parts are pooled.
+
+    With `read_ahead`, another thread reads the next stretch while this one is measured.
+    """
     measured: list[tuple[Part, Traces]] = []
     notes: list[str] = []
     for _, blocks in groupby(_numbered(source), key=lambda item: item[0]):
@@ -35,7 +51,8 @@ def analyze(
             settings, bandwidth_hz, info.phase_referenced or not info.is_complex
         )
         earlier_s = sum(part.duration_s for part, _ in measured)
-        for stretch in stretches((samples for _, samples in blocks), info):
+        stream = stretches((samples for _, samples in blocks), info)
+        for stretch in _ahead(stream) if read_ahead else stream:
             progress = analysis.add(stretch, len(measured), earlier_s)
             if observer:
                 observer(progress)

@@ -20,12 +20,16 @@ DECIDABLE = 25.0  # a pulse's matched-filter SNR above which one in 10⁵ is mis
 _SUSPECT = 14.0  # misfit that noise alone gives once in a million
 _CORE = 18  # samples that hold 99 % of a pulse's energy
 _PHASES = 128
-_DELAY = np.exp(-1j * OMEGA * SAMPLE_US * np.arange(_PHASES + 1)[:, None] / _PHASES)
+_DELAY = np.exp(-1j * OMEGA * SAMPLE_US * np.arange(_PHASES + 1)[:, None] / _PHASES).astype(
+    np.complex64
+)
 
 
 def delayed(spectrum: Array) -> Array:
     """A profile's body at each fraction of a sample."""
-    return np.ascontiguousarray(np.fft.ifft(spectrum * _DELAY)[:, BODY], np.complex64)
+    return np.ascontiguousarray(
+        np.fft.ifft(spectrum.astype(np.complex64) * _DELAY)[:, BODY], np.complex64
+    )
 
 
 def place(stretch: Stretch, start_us: Array) -> tuple[Array, Array]:

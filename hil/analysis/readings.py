@@ -70,13 +70,14 @@ def read(pulses: Pulses, explained: Explained, mitigation: Mitigation) -> Readin
     taps = np.stack([delayed(kernel).conj() for kernel in kernels], axis=1)[phase]
     own = pulses.table[phase] * (pulses.amplitude * pulses.gain).astype(np.complex64)[..., None]
     others = windows(explained.modelled, first) - own
-    views = np.stack(
-        [windows(stretch.samples, first), windows(explained.left, first) + own, others]
-    )
-    raw, cancelled, interference = np.einsum("gskw,vgsw->vkgs", taps, views, optimize=False) / (
-        pulses.gain
-    )
-    seen = cancelled if mitigation == "cancel" else raw
+
+    def filtered(view: Array) -> Array:
+        return np.asarray(np.moveaxis((taps @ view[..., None])[..., 0], -1, 0) / pulses.gain)
+
+    seen = raw = filtered(windows(stretch.samples, first))
+    interference = filtered(others)
+    if mitigation == "cancel":
+        seen = filtered(windows(explained.left, first) + own)
     noise = explained.noise * np.array([energy(kernel) for kernel in kernels])[:, None]
     noise = noise / np.abs(sighting.gain) ** 2
 

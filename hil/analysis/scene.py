@@ -51,13 +51,13 @@ class Scene:
         self._gris_us, self._bandwidth_hz = gris_us, bandwidth_hz
         self._entries: list[_Entry] = []
         self._numbers = count()
-        self._stretches = 0
+        self._stretches, self._peak = 0, 0.0
         self._pulse: Array | None = None
         self.tones_hz: list[float] = []
 
     def explain(self, stretch: Stretch) -> Explained:
         x = left = stretch.samples
-        floor = _DYNAMIC_RANGE * float(np.abs(x[::3]).max()) ** 2 * search.PULSE_ENERGY + 1e-30
+        self._peak = float(np.abs(x[::3]).max())
         offsets_hz: list[float] = []
         for entry in self._entries:
             entry.pulses, entry.is_new = None, False
@@ -66,22 +66,26 @@ class Scene:
         self._stretches += 1
         for _ in range(_MAX_ROUNDS):
             for kind in passes:
-                left = self._refit(x, left, stretch, _noise(left, floor), kind)
+                left = self._refit(x, left, stretch, kind)
             if passes and self._drop_ghosts():
-                left = self._refit(x, left, stretch, _noise(left, floor), "final")
+                left = self._refit(x, left, stretch, "final")
             more_hz = [
                 f for f in tones.find_tones(left) if all(abs(f - g) > 20 for g in offsets_hz)
             ]
             offsets_hz = (offsets_hz + more_hz)[: tones.MAX_TONES]
             if offsets_hz:
                 x, left = _remove_tones(stretch, x, left, offsets_hz)
-            noise = _noise(left, floor)
+            noise = self._noise(x, left)
             found = self._discover(stretch, x, left, noise, thorough)
             if not found and not (more_hz and self._entries):
                 break
             passes = ("among", "alone", "final")
         self.tones_hz = offsets_hz or self.tones_hz
         return Explained(stretch, self._stations(), x - left, left, noise)
+
+    def _noise(self, x: Array, left: Array) -> float:
+        floor = _DYNAMIC_RANGE * self._peak**2 * search.PULSE_ENERGY + 1e-30
+        return max(search.noise_floor(x, left), floor)
 
     def _conditions(self, stretch: Stretch, noise: float) -> Conditions:
         pulses = shape.receiver_pulses(stretch.cutoff_hz, self._bandwidth_hz)
@@ -93,8 +97,8 @@ class Scene:
             (*self._gris_us, *(entry.track.gri_us for entry in self._entries)),
         )
 
-    def _refit(self, x: Array, left: Array, stretch: Stretch, noise: float, kind: Pass) -> Array:
-        among = kind == "among"
+    def _refit(self, x: Array, left: Array, stretch: Stretch, kind: Pass) -> Array:
+        noise, among = self._noise(x, left), kind == "among"
         self._entries.sort(key=lambda entry: -entry.track.level)
         left = (x if among else left).copy()
         if kind == "final" and self._pulse is None:
@@ -213,10 +217,6 @@ def _follow_alone(pulses: Pulses, left: Array, stretch: Stretch, shared: Conditi
     sighting = follow(pulses.sighting.track, left, stretch, shared, usable, learn=True)
     pulses.add_to(left, stretch, -own, pulses.unshifted_us)
     return sighting
-
-
-def _noise(left: Array, floor: float) -> float:
-    return max(search.noise_floor(search.matched(left)) * search.PULSE_ENERGY, floor)
 
 
 def _holds_up(pulses: Pulses | None, stronger: list[Sighting]) -> bool:

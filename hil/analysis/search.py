@@ -41,17 +41,23 @@ def matched(x: Array) -> Array:
     return np.asarray((rows[:-1] @ taps[:40] + rows[1:] @ taps[40:]).reshape(-1)[:count])
 
 
-def noise_floor(amplitudes: Array) -> float:
-    """Mean noise power, from a low quantile, which pulses hardly move."""
-    power = np.abs(amplitudes[:: 3 + len(amplitudes) // 25_000]) ** 2
-    return float(np.quantile(power, 0.3) / -np.log(0.7)) if len(power) else 0.0
+def noise_floor(x: Array, left: Array) -> float:
+    """Noise power per sample, from a low quantile of matched outputs, which pulses hardly move.
+
+    Fitting a pulse takes some noise with it, so places where `left` is still x are preferred.
+    """
+    first = np.arange(MARGIN, len(x) - MARGIN, 13 + len(x) // 30_000)
+    untouched = first[x[first + 7] == left[first + 7]]
+    first = untouched if len(untouched) > len(first) / 10 else first
+    power = np.abs(sliding_window_view(left, 24)[first] @ _PULSE[:24].astype(np.complex64)) ** 2
+    rank = int(0.3 * len(power))
+    return float(np.partition(power, rank)[rank] / -np.log(0.7) / PULSE_ENERGY)
 
 
 def is_noise(amplitudes: Array, noise: float) -> bool:
     """Whether no more of them stand out than noise accounts for."""
     loud = np.count_nonzero(amplitudes.real**2 + amplitudes.imag**2 > 8 * noise)
-    # Fitting takes some noise with it, so the floor reads up to a tenth low.
-    return bool(loud < 3.5 * np.exp(-8) * len(amplitudes))
+    return bool(loud < 3 * np.exp(-8) * len(amplitudes))
 
 
 def subdue(left: Array, modelled: Array, noise: float) -> Array:

@@ -31,6 +31,13 @@ def _search(left: Array, stretch: Stretch, pulses: Pulses, wanted: Array) -> _Fi
     due_us = pulses.due_us
     inside = (due_us > 600) & (due_us < stretch.captured_us - 900)
     row, slot = np.nonzero(wanted & inside)
+    # Most are data pulses that were never sent: where all is quiet, there is nothing to find.
+    around = windows(left, place(stretch, due_us[row, slot])[0] - _REACH, WIDTH + 2 * _REACH)
+    loudest = np.abs(around).max(axis=1, initial=0) / np.abs(pulses.due_gain[row, slot])
+    stirred = (loudest > 0.2) | pulses.present[row, slot]
+    row, slot = row[stirred], slot[stirred]
+    if not len(row):
+        return _Finds(row, slot, *np.zeros((3, 0)))
     first, phase = place(stretch, pulses.start_us[row, slot])
     z = windows(left, first - _REACH, WIDTH + 2 * _REACH)
     body = slice(_REACH, _REACH + WIDTH)

@@ -1,6 +1,7 @@
 """The `hil` command. Each command has a module, which imports heavy libraries only when run."""
 
 import io
+import os
 import sys
 import traceback
 from importlib import import_module
@@ -8,6 +9,9 @@ from importlib import import_module
 import typer
 
 from drivers.errors import InputError, InstrumentError
+
+# Before numpy loads. The matrices are small, so more threads would only spin, and starve a radio.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 COMMANDS = (
     "run", "analyze", "accept", "cri", "select", "paper",
