@@ -145,13 +145,15 @@ class Tally:
 def sums(tracked: Chain, interferer: Chain, start_us: float, end_us: float) -> Floats:
     low_us, high_us = tracked.windows(start_us, max(start_us, end_us))
     window_us = float((high_us - low_us).sum())
-    covered_us = [float(interferer.covers_us(low_us, high_us).sum())] * 3
+    each_us = interferer.covers_us(low_us, high_us)
+    covered_us = [float(each_us.sum())] * 3
     if error_us := 2 * float(np.hypot(tracked.std_us, interferer.std_us)):
         covered_us[1:] = (
             float(interferer.covers_us(low_us + shift, high_us + shift).sum())
             for shift in (error_us, -error_us)
         )
-    variance = 0.0
+    # Where a common shift gains as much as it loses, each hit still has its own error.
+    variance = float(np.count_nonzero(each_us > HIT_US)) * (error_us / 2) ** 2
     usual_us = covered_us[0] / max(window_us, 1e-9) * tracked.width_us
     for one, other, anyway_us in ((tracked, interferer, usual_us), (interferer, tracked, 0.0)):
         inside = (one.doubtful_us >= start_us) & (one.doubtful_us < end_us)

@@ -107,7 +107,7 @@ def _serve(pipe: Any) -> None:
 
 def check_cluster(address: str) -> None:
     if not find_spec("distributed"):
-        raise InputError("--scheduler needs Dask: pip install 'eloran-hil[cluster]'")
+        raise InputError('--scheduler needs Dask: pip install "dask[distributed]"')
     parts = re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})", address)
     if not parts or int(parts["port"]) > 65535:
         raise InputError(f"--scheduler {address!r}: write it as tcp://HOST:PORT")

@@ -5,6 +5,7 @@ import os
 import sys
 import traceback
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -26,6 +27,21 @@ app = typer.Typer(
 )
 for name in COMMANDS:
     app.command(name)(import_module(f"hil.cli.{name}").command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(import_module("hil.provenance").version())
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+from importlib import metadata
 
 import numpy as np
 import pytest
@@ -116,6 +117,10 @@ def test_generate_writes_valid_sigmf_that_holds_the_scenario(options, datatype, 
 def test_init_lists_what_is_bundled():
     listing = command("init", "--list").out
     assert all(name in listing for name in ("recommended", "bunched", "usrp-x310"))
+
+
+def test_version():
+    assert command("--version").out.strip() == metadata.version("eloran-hil")
 
 
 @pytest.mark.parametrize("arguments", ["--help", "cri 4640 6000"])
