@@ -6,9 +6,9 @@ from hil.analysis import joint, strays
 from hil.analysis.hidden import excuse
 from hil.analysis.joint import STATE_SHIFT_US, STATES
 from hil.analysis.pulses import (
-    DATA,
     EUROFIX_SLOTS,
     IS_DATA,
+    IS_REGULAR,
     NINTH,
     WIDTH,
     Pulses,
@@ -22,7 +22,6 @@ from hil.analysis.stretch import MARGIN, SAMPLE_US, Stretch
 from hil.analysis.track import Sighting
 
 _MIN_VARIANCE = 2e-4
-_REGULAR = np.arange(DATA + 1) < NINTH
 
 
 def fit(
@@ -62,7 +61,7 @@ def _prior(pulses: Pulses, used: Array, states: Array | None, alone: Array) -> A
         fixed = used & ~pulses.moved
         sent = (1 - states[..., 0]) * fixed
         by_slot = (sent.sum(axis=0) + 0.01) / (fixed.sum(axis=0) + 0.01)
-        others, count = (v[:, :8].sum(1, keepdims=True) - v * _REGULAR for v in (sent, fixed * 1))
+        others, count = (v[:, :8].sum(1, keepdims=True) - v * IS_REGULAR for v in (sent, fixed * 1))
         by_group = (others + 2 * by_slot) / (count + 2)
         present = np.clip(np.minimum(by_group, by_slot), 1e-3, 1 - 1e-3)
         # Eurofix puts a share sin²(36°) of a shifted pulse's power in quadrature.

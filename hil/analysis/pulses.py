@@ -12,6 +12,7 @@ from hil.analysis.track import Sighting
 from waveforms.pulse import PHASE_CODES, PULSE_WIDTH_US, SLOTS_US
 
 NINTH, DATA = 8, 9
+IS_REGULAR = np.arange(DATA + 1) < NINTH
 IS_DATA = np.arange(DATA + 1) == DATA
 EUROFIX_SLOTS = slice(2, 8)
 PLACES_US = np.append(SLOTS_US, 8090.0)  # data pulses come between 8000 and 8200 µs
@@ -96,7 +97,7 @@ class Pulses:
     def regular(self) -> Array:
         """Pulses 1 to 8 that keep their group's time; a group that moved as one is regular."""
         stray = self.moved & (self.moved[:, :8].sum(axis=1, keepdims=True) <= 4)
-        return np.asarray(self.possible & ~stray & (np.arange(len(PLACES_US)) < 8))
+        return np.asarray(self.possible & ~stray & IS_REGULAR)
 
     def stirs(self, x: Array, stretch: Stretch, which: Array) -> Array:
         """For these pulses: whether x holds, where each would be, a tenth of its energy or more."""

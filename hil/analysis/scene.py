@@ -136,15 +136,14 @@ class Scene:
     def _discover(
         self, stretch: Stretch, x: Array, left: Array, noise: float, thorough: bool
     ) -> bool:
-        shared = self._conditions(stretch, noise)
-        clock = self._entries[0].track if self._entries else None
-        shared = replace(shared, slide=clock.slide if clock else 0.0)
         if stretch.end_us - stretch.start_us < MIN_GRI_US:
             return False
         residue = search.matched(left)
         if not thorough and search.is_noise(residue, noise / search.PULSE_ENERGY):
             return False
         m = search.subdue(residue, search.matched(x) - residue, noise / search.PULSE_ENERGY)
+        clock = self._entries[0].track if self._entries else None
+        shared = replace(self._conditions(stretch, noise), slide=clock.slide if clock else 0.0)
         before = len(self._entries)
         candidates = search.search(m, stretch, shared.likely_gris_us, clock, thorough)
         for track in candidates:
@@ -259,7 +258,9 @@ def _offset_us(new: Sighting, old: Sighting) -> float:
 
 def _together(new: Sighting, old: Sighting) -> bool:
     """One rate, and on the air at the same time."""
-    if new is old or new.track.gri_us != old.track.gri_us or not len(old.group) * new.active.sum():
+    if new is old or new.track.gri_us != old.track.gri_us:
+        return False
+    if not len(old.group) or not new.active.any():
         return False
     return bool(np.interp(new.start_us[new.active], old.start_us, old.active).mean() > 0.5)
 

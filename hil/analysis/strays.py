@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.analysis.pulses import DATA, IS_DATA, NINTH, WIDTH, Pulses, place, windows
+from hil.analysis.pulses import DATA, IS_DATA, IS_REGULAR, WIDTH, Pulses, place, windows
 from hil.analysis.shape import BODY, LEAD, Array
 from hil.analysis.stretch import SAMPLE_US, Stretch
 from hil.analysis.track import RADIANS_PER_US
@@ -92,7 +92,7 @@ def find_likely(fitted: Array, stretch: Stretch, stations: list[Pulses]) -> bool
         doubtful, erratic = pulses.doubtful, _erratic(pulses, 0.08)
         reliable = ~erratic & _in_use(pulses) & pulses.on_air[:, None]
         # Blanking takes a run of pulses, and leaves quiet.
-        gone = ~pulses.present & (np.arange(DATA + 1) < NINTH)
+        gone = ~pulses.present & IS_REGULAR
         run = gone & (np.roll(gone, 1, axis=1) | np.roll(gone, -1, axis=1))
         blanked = run & ~pulses.stirs(fitted, stretch, run)
         pulses.add_to(left, stretch, (pulses.amplitude - 1) * (doubtful & reliable & ~blanked))
