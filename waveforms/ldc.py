@@ -4,10 +4,10 @@ A message is 45 bits, most significant first, in 24 symbols: 9 of data and 15 of
 with k added to the kth. The code's other 7 data symbols are zero, and are not sent.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from waveforms.reed_solomon import ReedSolomon
@@ -61,12 +61,13 @@ def find_messages(symbols: ArrayLike, false_alarm: float = 1e-8) -> list[tuple[i
     received = np.asarray(symbols, np.int64)
     if len(received) < MESSAGE_GROUPS:
         return []
-    windows = sliding_window_view(received, MESSAGE_GROUPS)
-    places = np.flatnonzero((windows >= 0).sum(axis=1) * 5 > _BITS - np.log2(false_alarm))
+    known = np.convolve(received >= 0, np.ones(MESSAGE_GROUPS), "valid")
+    (places,) = (5 * known > _BITS - math.log2(false_alarm)).nonzero()
     if not len(places):
         return []
-    erased = np.roll(windows[places] < 0, -_DATA_SYMBOLS, axis=1)
-    words = np.roll((windows[places] - _COSET) % 32, -_DATA_SYMBOLS, axis=1).astype(np.uint8)
+    windows = received[places[:, None] + _COSET]
+    erased = np.roll(windows < 0, -_DATA_SYMBOLS, axis=1)
+    words = np.roll((windows - _COSET) % 32, -_DATA_SYMBOLS, axis=1).astype(np.uint8)
     found = []
     for row, codeword in zip(*_CODE.decode(words, erased), strict=True):
         kept = ~erased[row]

@@ -7,7 +7,7 @@ import numpy as np
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.tracking.demodulator import Symbols
-from hil.analysis.tracking.discriminators import Readings, Schedule, power, scatter
+from hil.analysis.tracking.discriminators import MEAN, Readings, Schedule, power, row_power, scatter
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,10 @@ class Batch:
     def of(
         cls, schedule: Schedule, windows: Array, r: Readings, symbols: Symbols, slope_noise: float
     ) -> "Batch":
-        r = Readings(r.gate * symbols.unshift, r.whole * symbols.unshift, r.slope * symbols.unshift)
+        unshift = symbols.unshift
+        r = Readings(r.gate * unshift, r.whole * unshift, r.slope * unshift)
         variance = np.maximum(scatter(r.slope), slope_noise) / 8
-        mean, slope = r.whole.sum(axis=1) / 8, r.slope.sum(axis=1) / 8
-        return cls(schedule, windows, symbols, r, mean, slope, variance)
+        return cls(schedule, windows, symbols, r, r.whole @ MEAN, r.slope @ MEAN, variance)
 
     def late_us(self, level: float) -> tuple[Array, Array]:
         """Each envelope's time against the gate, and its variance.
@@ -44,7 +44,6 @@ class Batch:
         taps *= np.exp(1j * RADIANS_PER_US * offsets_us)[:, None] / 8
         windows = self.windows[:count, :8]
         rows = (taps.astype(np.complex64)[:, None] @ windows)[:, 0]
-        parts = windows.view(np.float32).reshape(count, 1, -1)
-        total = (parts @ parts.transpose(0, 2, 1))[:, 0, 0] / 8
-        variance = np.maximum(total - power(rows).sum(axis=1), 1e-4 * total)  # float32 cancels
+        total = row_power(windows.reshape(count, -1)) / 8
+        variance = np.maximum(total - row_power(rows), 1e-4 * total)  # float32 cancels
         return rows, variance / 7 / rows.shape[1]

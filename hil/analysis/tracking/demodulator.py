@@ -9,18 +9,25 @@ from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.estimation.shape import OMEGA, PROFILE
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.tracking import thresholds
-from hil.analysis.tracking.discriminators import SLOT_US, Schedule, Template, aligned_spectra, power
+from hil.analysis.tracking.discriminators import (
+    SLOT_US,
+    Schedule,
+    Template,
+    aligned_spectra,
+    power,
+    row_power,
+)
 from waveforms import ldc
 from waveforms.eurofix import PATTERNS
 
 _PLAIN = len(PATTERNS)  # the row of a group without shifts
 _SHIFTS_US = np.pad(PATTERNS, ((0, 1), (2, 0)))
 _UNSHIFT = np.exp(1j * RADIANS_PER_US * _SHIFTS_US)
-_UNSHIFT_BY_PULSE = _UNSHIFT.T.astype(np.complex64)
+_UNSHIFT_BY_PULSE = _UNSHIFT.T.astype(np.complex64, order="C")
 _STATES = np.exp(-1j * RADIANS_PER_US * np.array([-1, 0, 1]))
 _IN_STATE = (PATTERNS.T[:, None] == np.array([-1, 0, 1])[:, None]).reshape(18, -1).astype(float)
 _DATA_US = ldc.DELAYS_US + SLOT_US[7] - SLOT_US[8]
-_DATA_ADVANCE = np.exp(1j * OMEGA[:, None] * _DATA_US)
+_DATA_ADVANCE = np.exp(1j * OMEGA[:, None] * _DATA_US).astype(np.complex64)
 _PHASE_GROUPS = 16  # from which a group that is hit takes its phase
 # One group may give this much evidence, so it takes two to show Eurofix, and three more to undo.
 _MOST_EVIDENCE = 0.75 * thresholds.MODULATED_LOG_ODDS
@@ -55,7 +62,7 @@ def eurofix_symbols(whole: Array, noise: float, level: float, log_odds: float) -
     best = np.where(explained[rows, symbol] > explained[:, _PLAIN], symbol, _PLAIN)
     most = explained[rows, best]
     floor = noise + thresholds.MODEL_ERROR * level**2
-    variance = np.maximum((power(whole).sum(axis=1) - most) / 7, floor)
+    variance = np.maximum((row_power(whole) - most) / 7, floor)
     hit = variance > thresholds.HIT_POWER * floor
 
     evidence = np.zeros(len(whole))
@@ -72,7 +79,8 @@ def eurofix_symbols(whole: Array, noise: float, level: float, log_odds: float) -
 
     mean = sums[rows, best] / 8
     # The schedule's own phase counts as a group that is somewhat hit.
-    recent = np.convolve(mean / variance, np.ones(_PHASE_GROUPS))[: len(mean)]
+    recent = (mean / variance).cumsum()
+    recent[_PHASE_GROUPS:] -= recent[:-_PHASE_GROUPS].copy()
     recent += level / (thresholds.HIT_POWER * floor)
     carrier = np.exp(1j * np.angle(np.where(hit, recent, mean)))
     doubtful = hit.copy()
@@ -96,13 +104,13 @@ def ldc_symbols(
 
     `gain` is the complex amplitude of each group's other pulses, against the schedule.
     """
-    own = power(gain) / float(power(template.kernels[1]).mean())  # a pulse's energy
-    rows = np.flatnonzero(power(windows).sum(axis=1) > own / 2)
+    (rows,) = (row_power(windows) > power(gain) * (template.energy / 2)).nonzero()
     symbols, hit = np.full(len(gain), -1), np.zeros(len(gain), bool)
     if len(rows):
-        spectra = aligned_spectra(windows[rows] * schedule.wipe[rows, 8:], schedule.place[1][rows])
+        spectra = aligned_spectra(windows[rows], schedule.place[1][rows])
+        spectra *= template.kernels[1].conj().astype(np.complex64)
         turn = np.exp(1j * (RADIANS_PER_US - schedule.carrier_offset) * _DATA_US) / PROFILE
-        read = (spectra * template.kernels[1].conj()) @ _DATA_ADVANCE * turn / gain[rows, None]
+        read = spectra @ _DATA_ADVANCE * turn * (schedule.wipe[:, 8] / gain)[rows, None]
         symbol = read.real.argmax(axis=1)
         best = read[np.arange(len(rows)), symbol]
         symbols[rows], hit[rows] = np.where(best.real > 0.5, symbol, -1), np.abs(best - 1) > 0.5

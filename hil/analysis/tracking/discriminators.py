@@ -18,11 +18,12 @@ from hil.gri.receiver import TRACKING_POINT_US
 from waveforms.pulse import PHASE_CODES, Code, envelope
 
 SLOT_US = 1000.0 * np.arange(9)  # pulses 1 to 8, then the data pulse, which is coded like pulse 8
+MEAN = np.full(8, 1 / 8, complex)  # `pulses @ MEAN` is quicker than `mean(axis=1)`
 _SLOT_SAMPLES = (SLOT_US / SAMPLE_US).astype(np.intp)
 _SIGNS = {code: signs[:, [*range(8), 7]] for code, signs in PHASE_CODES.items()}
-_SAMPLE_ADVANCE = np.exp(1j * OMEGA * SAMPLE_US * np.linspace(0, 1, 33)[:, None]).astype(
-    np.complex64
-)
+_MIDDLE_US = float(SLOT_US[:8].mean())
+_FRACTIONS_US = SAMPLE_US * np.linspace(0, 1, 33)[:, None]
+_ADVANCE = (PROFILE * np.exp(1j * OMEGA * _FRACTIONS_US)).astype(np.complex64)
 _GATE = np.zeros(PROFILE)
 _GATE[LEAD + (TRACKING_POINT_US / SAMPLE_US).astype(int)] = envelope(TRACKING_POINT_US)
 
@@ -46,8 +47,12 @@ class Template:
 
     @cached_property
     def taps(self) -> Array:
-        """As (fraction of a sample, sample, kernel)."""
-        return np.stack([delayed(kernel).conj() for kernel in self.kernels], axis=-1)
+        """As (fraction of a sample, kernel, sample)."""
+        return np.stack([delayed(kernel).conj() for kernel in self.kernels], axis=1)
+
+    @cached_property
+    def energy(self) -> float:
+        return float(energy(self.spectrum))
 
     @cached_property
     def slope_noise(self) -> float:
@@ -69,7 +74,7 @@ class Schedule:
     @cached_property
     def place(self) -> tuple[Array, Array]:
         """The sample before each group's start, and the fraction of a sample that is left."""
-        at = (self.start_us + SLOT_US[:8].mean() * self.clock_offset) / SAMPLE_US
+        at = (self.start_us + _MIDDLE_US * self.clock_offset) / SAMPLE_US
         index = np.floor(at)
         return index.astype(np.intp), at - index
 
@@ -101,15 +106,16 @@ class Readings:
 def correlate(windows: Array, schedule: Schedule, template: Template) -> Readings:
     taps = template.taps
     row = (schedule.place[1] * (len(taps) - 1) + 0.5).astype(np.intp)
-    read = (windows[:, :8] @ taps[row]) * schedule.wipe[:, :8, None]
-    return Readings(*read.transpose(2, 0, 1).astype(np.complex128, order="C"))
+    read = (taps[row] @ windows[:, :8].transpose(0, 2, 1)) * schedule.wipe[:, None, :8]
+    return Readings(*read.transpose(1, 0, 2).astype(np.complex128, order="C"))
 
 
 def aligned_spectra(bodies: Array, fraction: Array) -> Array:
     """Spectra of profiles that hold these windows, each advanced by a fraction of a sample."""
     profiles = np.zeros((len(bodies), PROFILE), np.complex64)
     profiles[:, BODY] = bodies
-    return np.asarray(np.fft.fft(profiles) * _SAMPLE_ADVANCE[(32 * fraction + 0.5).astype(int)])
+    spectra = np.fft.fft(profiles, norm="forward")  # the default is computed in double precision
+    return np.asarray(spectra * _ADVANCE[(32 * fraction + 0.5).astype(int)])
 
 
 def is_clear(interference: Array, level: float, noise: float) -> Array:
@@ -119,12 +125,18 @@ def is_clear(interference: Array, level: float, noise: float) -> Array:
 
 
 def power(x: Array) -> Array:
-    return np.asarray(x.real**2 + x.imag**2)
+    return np.asarray((x * x.conj()).real)
+
+
+def row_power(x: Array) -> Array:
+    """Σ|x|² along the last axis."""
+    parts = x.view(x.real.dtype)
+    return np.asarray(np.einsum("...k,...k", parts, parts))
 
 
 def scatter(pulses: Array) -> Array:
     """The variance among each group's pulses. The phase codes make an interferer's differ."""
-    return np.asarray((power(pulses).sum(axis=1) - power(pulses.sum(axis=1)) / 8) / 7)
+    return np.asarray((row_power(pulses) - 8 * power(pulses @ MEAN)) / 7)
 
 
 def median(x: Array) -> float:

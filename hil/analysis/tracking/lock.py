@@ -35,8 +35,8 @@ class LockLog:
             return
         start_us, time_us, phase = np.hstack([(o.start_us, o.time_us, o.phase) for o in outputs])
         before = len(self._time_us)
-        self._start_us.extend(start_us.tolist())
-        self._time_us.extend(time_us.tolist())
+        self._start_us.frombytes(start_us.tobytes())
+        self._time_us.frombytes(time_us.tobytes())
         rows = np.flatnonzero(np.isfinite(time_us))
         if self._first is None and self._settings.start == "warm" and len(rows):
             self._first = before + int(rows[0])
@@ -68,7 +68,8 @@ class LockLog:
         """A loop that is pushed into another cycle has slipped too, whether or not it notices."""
         self._error_sum_us += float(error_us.sum())
         self._errors += len(error_us)
-        wander_us = np.unwrap(np.append(self._wander_us, error_us), period=CYCLE_US)
+        wander_us = np.concatenate(([self._wander_us], error_us))
+        wander_us[1:] = self._wander_us + _wrapped(wander_us[1:] - wander_us[:-1]).cumsum()
         at = 1
         while (beyond := np.abs(wander_us[at:]) > thresholds.OTHER_CYCLE_US).any():
             at += int(beyond.argmax())

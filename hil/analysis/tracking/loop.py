@@ -13,6 +13,7 @@ import numpy as np
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.tracking import thresholds
+from hil.analysis.tracking.discriminators import MEAN
 from hil.gri.receiver import DETECTOR_S, START_GAIN, UNLOCK_BELOW, loop_gains
 
 WHOLE_PULSE_GAIN = 15  # a pulse's energy over that at the tracking point
@@ -52,14 +53,14 @@ class Loop:
         their noise power. It stops early when lock is lost, or the readings no longer fit.
         """
         limit = 1 + thresholds.LIMITER_SIGMAS * math.sqrt(noise)
-        limited = (gate * (limit / np.maximum(np.abs(gate), limit))).sum(axis=1) / 8
+        limited = (gate * (limit / np.maximum(np.abs(gate), limit))) @ MEAN
         # A group that is hit counts for no less than one that is absent, so one cannot break lock.
         least = -thresholds.LIMITER_SIGMAS * math.sqrt(noise / 16)
         smoothing = min(
             -math.expm1(-self.gri_us * 1e-6 / DETECTOR_S),
             4 * thresholds.DETECTOR_STD**2 / (noise / 8 + 1e-30),
         )
-        columns = (gate.sum(axis=1) / (-8 * RADIANS_PER_US), limited, used, *self._gains(len(gate)))
+        columns = (gate @ MEAN / -RADIANS_PER_US, limited, used, *self._gains(len(gate)))
         offset_us, rate_us, detector, offsets_us = 0.0, 0.0, self.detector, []
         for linear, bounded, share, alpha, beta in zip(*(c.tolist() for c in columns), strict=True):
             offset_us += rate_us

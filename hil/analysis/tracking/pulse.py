@@ -10,7 +10,9 @@ from hil.analysis.estimation import shape
 from hil.analysis.estimation.shape import IN_BAND, OMEGA, PROFILE, energy
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.tracking import thresholds
-from hil.analysis.tracking.discriminators import Template, median, power
+from hil.analysis.tracking.discriminators import Template, median, row_power
+
+_BAND = np.flatnonzero(IN_BAND)
 
 
 @dataclass(frozen=True)
@@ -24,14 +26,15 @@ class Profile:
     def of(cls, spectra: Array, variance: Array) -> "Profile":
         """`variance` is each group's, per sample. Their scatter shows the noise in the band."""
         variance = np.maximum(variance.astype(float), median(variance) + 1e-60)
-        weight = 1 / variance / np.sum(1 / variance)
-        mean = weight @ spectra
-        scattered = weight**2 @ power((spectra - mean)[:, IN_BAND]).mean(axis=1) / WIDTH
-        return cls(mean, max(float(scattered), float(weight**2 @ variance)))
+        total = float((1 / variance).sum())
+        weight = 1 / (total * variance)
+        mean = weight.astype(spectra.dtype) @ spectra
+        scattered = weight**2 @ row_power(spectra.take(_BAND, axis=1) - mean[_BAND])
+        return cls(mean.astype(complex), max(float(scattered) / len(_BAND) / WIDTH, 1 / total))
 
     def fits(self, model: Array) -> bool:
         misfit = energy((self.spectrum - model) * IN_BAND)
-        allowed = thresholds.NEW_SHAPE_POWER * IN_BAND.sum() * self.noise
+        allowed = thresholds.NEW_SHAPE_POWER * len(_BAND) * self.noise
         return bool(misfit < allowed + thresholds.MODEL_ERROR * energy(model))
 
     def is_of(self, template: Template) -> bool:

@@ -1,18 +1,18 @@
 """Time stability of evenly spaced time errors x, with NaN where there is no measurement."""
 
+import math
+
 import numpy as np
-from numpy.typing import NDArray
 
+from hil.analysis.measurement import Floats
 from hil.result import Stability
-
-Floats = NDArray[np.float64]
 
 
 def detrended(x: Floats) -> Floats:
     """x less its best straight line: the clock's offset and rate."""
-    at = np.flatnonzero(np.isfinite(x))
-    line = np.polynomial.Polynomial.fit(at, x[at] - x[at[0]], 1)
-    return np.asarray(x - x[at[0]] - line(np.arange(len(x))))
+    known = np.isfinite(x)
+    t, x = np.arange(len(x)) - np.flatnonzero(known).mean(), x - x[known].mean()
+    return np.asarray(x - t * (t[known] @ x[known]) / (t[known] @ t[known]))
 
 
 def stability(x_ns: Floats, interval_s: float) -> list[Stability]:
@@ -27,7 +27,8 @@ def stability(x_ns: Floats, interval_s: float) -> list[Stability]:
     while 4 * m <= len(x_ns):
         second = x_ns[2 * m :] - 2 * x_ns[m:-m] + x_ns[: -2 * m]
         known = np.isfinite(second)
-        total, count = np.cumsum([np.append(0, np.nan_to_num(second)), np.append(0, known)], axis=1)
+        second[~known] = 0
+        total, count = (np.concatenate(([0], terms)).cumsum() for terms in (second, known))
         means = (total[m:] - total[:-m])[count[m:] - count[:-m] == m] / m
         if not len(means):
             break
@@ -35,9 +36,9 @@ def stability(x_ns: Floats, interval_s: float) -> list[Stability]:
         points.append(
             Stability(
                 tau_s=tau_s,
-                tdev_ns=np.sqrt(np.mean(means**2) / 6),
-                mtie_ns=np.nanmax(high - low),
-                adev=np.sqrt(np.mean(second[known] ** 2) / 2) * 1e-9 / tau_s,
+                tdev_ns=math.sqrt(means @ means / len(means) / 6),
+                mtie_ns=np.fmax.reduce(high - low),
+                adev=math.sqrt(second @ second / count[-1] / 2) * 1e-9 / tau_s,
             )
         )
         high, low = np.fmax(high[m:], high[:-m]), np.fmin(low[m:], low[:-m])
