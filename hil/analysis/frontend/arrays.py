@@ -1,0 +1,75 @@
+"""The operations on samples that the analysis spends its time in, in their fastest numpy forms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hil.analysis.frontend.blocks import Array
+
+_BATCH = 1024  # pulses handled at a time, so that their samples stay in cache
+
+
+def power(z: Array) -> Array:
+    return np.asarray(z.real**2 + z.imag**2)
+
+
+def phasor(radians: Array) -> Array:
+    """exp(j·radians) in single precision. Whole turns are taken out first, in double."""
+    turns = radians / (2 * np.pi)
+    angle = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
+    z = np.empty(angle.shape, np.complex64)
+    z.real, z.imag = np.cos(angle), np.sin(angle)
+    return z
+
+
+def fft(x: Array, size: int | None = None) -> Array:
+    """In the precision of x. Without a `norm`, numpy 2 converts to double and is 3 times slower."""
+    spectra = np.fft.fft(x, size, norm="forward")
+    spectra *= spectra.shape[-1]
+    return spectra
+
+
+def median(values: Array) -> float:
+    """As np.median for values without NaN, which partitions three times and is 9 times slower."""
+    middle = values.size // 2
+    parted = np.partition(values, middle, axis=None)
+    return (float(parted[middle]) + float(parted[: middle + values.size % 2].max())) / 2
+
+
+def _rows(x: Array, width: int) -> Array:
+    """Every window of x as one item, which numpy then copies as a whole."""
+    return np.ndarray(len(x) - width + 1, f"V{width * x.itemsize}", x.data, strides=x.itemsize)
+
+
+def windows(x: Array, first: Array, width: int) -> Array:
+    """x[first : first + width] for each of `first`, along a new last axis."""
+    taken = _rows(np.ascontiguousarray(x), width)[first.ravel()]
+    return np.asarray(taken.view(x.dtype).reshape(*first.shape, width))
+
+
+def add_windows(x: Array, first: Array, values: Array) -> None:
+    """x[first : first + width] += each row of values, for ascending `first`; they may overlap."""
+    width = values.shape[1]
+    rows, step = _rows(x, width), 1
+    while (first[step:] - first[:-step] < width).any():
+        step += 1
+    for k in range(step):
+        total = windows(x, first[k::step], width)
+        total += values[k::step]
+        rows[first[k::step]] = total.view(rows.dtype)[:, 0]
+
+
+def dots(a: Array, b: Array) -> Array:
+    """Σ a·b along the last axis."""
+    return np.asarray((a[..., None, :] @ b[..., None])[..., 0, 0])
+
+
+def energies(z: Array) -> Array:
+    """Σ|z|² along the last axis."""
+    parts = np.ascontiguousarray(z).view(z.real.dtype)
+    return dots(parts, parts)
+
+
+def batches(count: int) -> Iterator[slice]:
+    """At least one, so that results can be joined."""
+    return (slice(low, low + _BATCH) for low in range(0, max(count, 1), _BATCH))
