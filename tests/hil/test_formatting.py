@@ -11,8 +11,12 @@ from hil.formatting import limits
         (-2000, 2000, "-2000 to 2000"),
         (0.15, 99.95, "0.15 to 99.95"),
         (1.2345, 7, "1.2345 to 7"),
+        (0.805634871, 7.253412934, "0.81 to 7.25"),
+        (-5.824413377, 5.824413377, "-5.82 to 5.82"),
+        (None, 7.253412934, "≤ 7.25"),
+        (0.999999, None, "≥ 0.999999"),
         (None, 0.0014, "≤ 0.0014"),
     ],
 )
-def test_limits_about_a_computed_value_show_their_tolerance(low, high, text):
+def test_stated_limits_keep_their_digits_and_computed_ones_are_short(low, high, text):
     assert limits(low, high, "") == text
