@@ -10,25 +10,34 @@ from typing import Annotated
 import typer
 
 from drivers.errors import InputError, InstrumentError
-from hil.cli.output import Command, Group
+from hil.cli.usage import Command, Group
 
 # Before numpy loads. The matrices are small, so more threads would only spin, and starve a radio.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-COMMANDS = (
-    "run", "analyze", "accept", "cri", "select", "predict", "map", "paper",
-    "sweep", "init", "generate", "info", "calibrate", "doctor", "emulate",
-)  # fmt: skip
+COMMANDS = {
+    name: panel
+    for panel, names in {
+        "Measure": ("run", "analyze", "accept", "sweep"),
+        "Compute, with no bench": ("cri", "select", "predict", "map", "paper"),
+        "Files": ("init", "generate", "info"),
+        "Instruments": ("calibrate", "doctor", "emulate"),
+    }.items()
+    for name in names
+}
 
 app = typer.Typer(
     cls=Group,
     help="Measure eLoran cross-rate interference and lock stability, and compare with theory.",
+    epilog="Start with `hil run`, which needs no hardware. The exit status is 0 for a pass, 1 for "
+    "a failure, 2 for bad input, and 3 when the result is inconclusive.",
+    context_settings={"help_option_names": ["--help", "-h"]},
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for name in COMMANDS:
-    app.command(name, cls=Command)(import_module(f"hil.cli.{name}").command)
+for name, panel in COMMANDS.items():
+    app.command(name, cls=Command, rich_help_panel=panel)(import_module(f"hil.cli.{name}").command)
 
 
 def _print_version(asked: bool) -> None:

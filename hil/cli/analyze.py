@@ -13,6 +13,7 @@ from hil.cli.capture_options import (
     RateOption,
     SwapIqOption,
 )
+from hil.cli.gri_options import neighbour
 from hil.cli.output import ForceOption, JsonOption, OutOption
 from hil.cli.run_options import MitigationOption, StartOption
 
@@ -24,13 +25,14 @@ def command(
         typer.Option(metavar="CONFIG", help="Judge it against this scenario and its limits."),
     ] = None,
     gri: Annotated[
-        list[int] | None,
-        typer.Option("--gri", metavar="G", help="Measure only this chain; may be repeated."),
+        list[str] | None,
+        typer.Option("--gri", metavar="G", help="Report only this GRI or named chain. Repeat."),
     ] = None,
     mitigation: MitigationOption = None,
     start: StartOption = None,
     time_constant: Annotated[
-        float | None, typer.Option(metavar="S", help="Of the tracking loop. Default: 2.")
+        float | None,
+        typer.Option(metavar="S", help="Of the tracking loop. Default: the plan's, else 2."),
     ] = None,
     calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help="From `hil calibrate`, to apply first.")
@@ -46,7 +48,7 @@ def command(
 ) -> None:
     """Find the chains in a capture file, and measure their overlap and lock.
 
-    Without --gri it searches all 6000. With --plan it judges the capture as `hil run` would.
+    Without --gri it searches all 6000 GRIs. With --plan it judges the capture as `hil run` would.
     Without --out it writes nothing.
     """
     from drivers.files import open_capture
@@ -56,7 +58,8 @@ def command(
     from hil.runner.file import analyze_capture, load_plan, settings_for
 
     config = load_plan(plan)
-    settings = settings_for(gri or (), mitigation, time_constant, start, config)
+    gris_us = [neighbour(text).train.gri_us for text in gri or ()]
+    settings = settings_for(gris_us, mitigation, time_constant, start, config)
     opened = open_capture(
         capture, channel=channel, rate_hz=rate, center_hz=center, dtype=dtype, swap_iq=swap_iq
     )

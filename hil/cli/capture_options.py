@@ -11,7 +11,7 @@ CaptureArgument = Annotated[
     Path,
     typer.Argument(
         metavar="CAPTURE",
-        help="A SigMF, WAV, CSV, .npy, raw or oscilloscope file.",
+        help="A SigMF, WAV, CSV, .npy, raw or oscilloscope file, or a run's folder.",
         show_default=False,
     ),
 ]
@@ -19,6 +19,7 @@ ChannelOption = Annotated[
     str | None,
     typer.Option(
         "--channel",
+        metavar="NAME",
         help="The channel to read, such as CH2 or 2. Default: the first.",
         rich_help_panel=_PANEL,
     ),

@@ -9,7 +9,7 @@ import typer
 
 from drivers.errors import InputError
 from hil.cli import gri_options as shared
-from hil.cli.output import ForceOption, JsonOption, console, print_json, print_table
+from hil.cli.output import ForceOption, JsonOption, print_json, print_table, say
 from hil.formatting import number
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def command(
     else:
         _print(document, with_offsets=bool(offsets_us))
         if map_path:
-            console().print(f"Map: {map_path}", soft_wrap=True)
+            say(f"Map: {map_path}")
 
 
 def _slots(text: str, gri_us: int) -> "Slots":
@@ -186,7 +186,7 @@ def _print(document: dict[str, Any], with_offsets: bool) -> None:
     )
     shown = {"Min %": "min", "Mean %": "mean", "Max %": "max"}
     shown |= {"At your\noffset %": "at_offset"} if with_offsets else {}
-    timing = {"Timing\nrms ns": "timing_rms_ns", "Timing\nworst ns": "timing_worst_ns"}
+    timing = {"Timing\nrms ns": "timing_rms_ns", "Worst\nns": "timing_worst_ns"}
     print_table(
         f"Over all offsets, and bunching {'at your offset' if with_offsets else 'when aligned'}",
         ["Tracked", "Hit by", "Period\ns", *shown, "Groups\nin a row", "Worst\nframe %", *timing],
@@ -216,7 +216,7 @@ def _print(document: dict[str, Any], with_offsets: bool) -> None:
         lines += ["A pattern of your own has no phase code, and so no timing error."]
     else:
         lines += [f"Timing error {rms_ns:.1f} ns rms, at equal levels with a 2 s loop."]
-    console().print("\n".join(lines), soft_wrap=True)
+    say(*lines)
 
 
 def _free(pair: dict[str, Any]) -> str:

@@ -10,7 +10,7 @@ import typer
 from drivers.errors import InputError
 from hil.cli import run
 from hil.cli.output import ForceOption, JsonOption, OutOption
-from hil.cli.run_options import DurationOption, MitigationOption, SeedOption
+from hil.cli.run_options import DurationOption, MitigationOption, SeedOption, StartOption
 
 BUNDLED = "usrp-emulated"  # a config, and its bench
 _THREADS = "OPENBLAS_NUM_THREADS"
@@ -20,7 +20,7 @@ def command(
     config: Annotated[
         str | None,
         typer.Argument(
-            metavar="[CONFIG]", help=f"A YAML file, or a bundled name. Default: {BUNDLED}."
+            metavar="CONFIG", help=f"A YAML file, or a bundled name. Default: {BUNDLED}."
         ),
     ] = None,
     out: OutOption = None,
@@ -34,6 +34,7 @@ def command(
     ] = None,
     duration: DurationOption = None,
     mitigation: MitigationOption = None,
+    start: StartOption = None,
     seed: SeedOption = None,
     force: ForceOption = False,
     as_json: JsonOption = False,
@@ -52,7 +53,17 @@ def command(
     """
     from drivers.sim.n210.namespace import isolate
 
-    options = (config, out, bench, duration, mitigation, seed, force or None, as_json or None)
+    options = (
+        config,
+        out,
+        bench,
+        duration,
+        mitigation,
+        start,
+        seed,
+        force or None,
+        as_json or None,
+    )
     if shell_command is not None and any(option is not None for option in options):
         raise InputError("--exec takes one quoted command; put the other options inside it")
     if sys.platform == "linux" and os.environ.get(_THREADS, "1") != "1":
@@ -80,6 +91,7 @@ def command(
         bench=bench,
         duration=duration,
         mitigation=mitigation,
+        start=start,
         seed=seed,
         force=force,
         as_json=as_json,

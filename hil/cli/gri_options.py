@@ -1,4 +1,4 @@
-"""What `hil cri` and `hil select` share: GRIs and chains as arguments, and figures as files."""
+"""GRIs and chains as arguments, numbers within a range, and figures as files."""
 
 import math
 import re
@@ -34,17 +34,21 @@ def within(flag: str, value: float | None, low: float, high: float = math.inf) -
         raise InputError(f"{flag} {value:g} is out of range: give {allowed}")
 
 
+def neighbour(text: str, width_us: float = 320.0, whole_chains: bool = False) -> "Neighbour":
+    from hil.gri import neighbours
+
+    try:
+        return neighbours.neighbour(text, width_us, whole_chains)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
 def neighbours(texts: Iterable[str], width_us: float, whole_chains: bool) -> list["Neighbour"]:
     """Each text is a GRI or a chain's name, or several with commas or slashes between."""
-    from hil.gri.neighbours import neighbour
-
     parts = [part for text in texts for part in re.split("[,/]", text.strip(", "))]
     if len(parts) > MAX_GRIS:
         raise InputError(f"{len(parts)} GRIs are past the limit of {MAX_GRIS}")
-    try:
-        found = [neighbour(part, width_us, whole_chains) for part in parts]
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    found = [neighbour(part, width_us, whole_chains) for part in parts]
     gris_us = [one.train.gri_us for one in found]
     for gri_us in gris_us:
         if gris_us.count(gri_us) > 1:

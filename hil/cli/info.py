@@ -67,8 +67,7 @@ def _show(summary: dict[str, Any]) -> None:
         rows.append(("Simulated", _text(summary["provenance"]["simulated"])))
     rows += [(_label(key), _text(value, 6)) for key, value in summary["details"].items()]
     width = max(len(label) for label, _ in rows)
-    for label, text in rows:
-        output.console().print(f"{label:{width}}  {text}".rstrip(), soft_wrap=True)
+    output.say(*(f"{label:{width}}  {text}".rstrip() for label, text in rows), "")
 
     columns = zip(*(summary[key] for key in ("channels", "units", "scales", *_VALUES)), strict=True)
     output.print_table(

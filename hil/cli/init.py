@@ -8,12 +8,13 @@ from typing import Annotated
 import typer
 
 from drivers.errors import InputError
-from hil.cli.output import ForceOption, print_table
+from hil.cli.output import ForceOption, print_table, quoted
 
 
 def command(
     file: Annotated[
-        Path | None, typer.Argument(help="Default: scenario.yaml, or bench.yaml with --bench.")
+        Path | None,
+        typer.Argument(metavar="FILE", help="Default: scenario.yaml, or bench.yaml with --bench."),
     ] = None,
     source: Annotated[
         str, typer.Option("--from", metavar="NAME", help="The bundled config to copy.")
@@ -48,14 +49,20 @@ def command(
         print(schema_text)
         return
     file = file or Path("bench.yaml" if bench else "scenario.yaml")
+    if str(file) in known and str(file) != name:
+        raise InputError(
+            f"a file called {file} would hide the bundled one; to copy that, type: "
+            f"hil init {file}.yaml {'--bench' if bench else '--from'} {file}"
+        )
     refuse_overwrite(file, force)
     text = known[name].read_text(encoding="utf-8")
     schema_name = f"hil-{'bench' if bench else 'config'}.schema.json"
     write_text(file, f"# yaml-language-server: $schema={schema_name}\n{text}")
     write_text(file.with_name(schema_name), schema_text + "\n")
     section = re.search("^(accept|sweep):", text, re.MULTILINE)
-    verb = "run --bench" if bench else section[1] if section else "run"
-    print(f"Wrote {file}. Edit it, then: hil {verb} {file}")
+    typed = quoted(file)
+    verb = f"doctor {typed}, and hil run --bench" if bench else section[1] if section else "run"
+    print(f"Wrote {file}. Edit it, then: hil {verb} {typed}")
 
 
 def _summary(path: Path) -> str:

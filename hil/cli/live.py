@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from hil.cli import output
+from hil.formatting import listed
 from hil.runner.progress import ProgressListener
 
 if TYPE_CHECKING:
@@ -30,10 +31,11 @@ class _Log(ProgressListener):
 
     def measured(self, progress: "Progress") -> None:
         locks = progress.in_lock.values()
+        events = listed([f"{at_s:.1f} s" for at_s in progress.events_s])
         self._log.write(
             f"{progress.end_s:.0f} of {self._total_s or 0:.0f} s: {sum(locks)} of {len(locks)} "
             f"stations in lock, total overlap {sum(progress.overlap_percent.values()):.2f} %"
-            + "".join(f", loss or slip at {at_s:.1f} s" for at_s in progress.events_s[:3]),
+            + (events and f", loss or slip at {events}"),
             urgent=bool(progress.events_s),
         )
 
@@ -75,7 +77,6 @@ class _Display(_Log):
         gris = sorted(stations)[:_CHAINS_SHOWN]
         overlap = {pair: f"{percent:.2f} %" for pair, percent in progress.overlap_percent.items()}
         table = output.table(
-            f"At {progress.end_s:.0f} s; losses and slips so far: {self._events}",
             ["GRI", "In lock", *(f"hit by {gri}" for gri in gris)],
             (
                 [
@@ -86,7 +87,8 @@ class _Display(_Log):
                 for gri in gris
             ),
         )
-        self.live.update(Group(self._bar, table))
+        title = f"At {progress.end_s:.0f} s; losses and slips so far: {self._events}"
+        self.live.update(Group(self._bar, title, table))
 
 
 @contextmanager

@@ -9,7 +9,8 @@ import typer
 
 from drivers.errors import InputError
 from hil.cli.gri_options import within
-from hil.cli.output import ForceOption, JsonOption, OutOption, console, print_json
+from hil.cli.output import ForceOption, JsonOption, OutOption, print_json, quoted, say
+from hil.formatting import place
 
 if TYPE_CHECKING:
     from hil.config import Config
@@ -39,10 +40,11 @@ def command(
 ) -> None:
     """Map each station's SNR, SIR and timing error, and write the worst served place's config.
 
-    The wanted stations are those in limits.applies_to, or else all.
+    The wanted stations are those in limits.applies_to, or else all. The files go to --out,
+    or to a new folder under runs/.
     """
     from hil.config import load_config
-    from hil.gri.coverage import Region, coverage
+    from hil.gri.coverage import MAX_ERROR_NS, MIN_SNR_DB, Region, coverage
     from hil.report.map_page import map_csv, map_page
     from hil.report.outputs import output_folder, write_text
 
@@ -50,13 +52,18 @@ def command(
     loaded = load_config(config)
     stations, conditions = _placed(loaded, config), _conditions(loaded)
     wanted = [index for index, one in enumerate(stations) if loaded.limits.cover(one.name)]
-    places = [place for index in wanted if (place := stations[index].place)]
+    places = [own for index in wanted if (own := stations[index].place)]
     area = Region.around(places) if region is None else _region(region)
     folder = output_folder(out, f"{loaded.name}-map", force=force, files=FILES)
     page, table, scenario = (folder / name for name in FILES)
 
     found = coverage(stations, wanted, conditions, area, grid)
     worst, notes = _worst(found), _notes(loaded)
+    if not worst:
+        notes.append(
+            f"Nowhere has a wanted station an SNR of {MIN_SNR_DB:g} dB or more and an error of "
+            f"{MAX_ERROR_NS:g} ns or less. Check the region, the powers and the noise."
+        )
     write_text(table, map_csv(found))
     if worst:
         write_text(scenario, _worst_yaml(loaded, found, conditions, worst))
@@ -77,10 +84,10 @@ def command(
             }
         )
     else:
-        lines = [f"Note: {note}" for note in notes]
-        lines += [f"Served: {found.served_percent:.1f} % of the region. Page: {page}"]
-        lines += [_sentence(worst), f"Next: hil run {scenario}"] if worst else []
-        console().print("\n".join(lines), soft_wrap=True)
+        say(*(f"Note: {note}" for note in notes))
+        say(f"Served: {found.served_percent:.1f} % of the region. Page: {page}")
+        if worst:
+            say(_sentence(worst), f"Next: hil run {quoted(scenario)}")
     raise typer.Exit(0 if worst else 1)
 
 
@@ -137,24 +144,22 @@ def _region(text: str) -> "Region":
 
 
 def _worst(found: "Coverage") -> dict[str, Any] | None:
-    if (place := found.worst_place) is None:
+    if (at := found.worst_place) is None:
         return None
-    index = found.best_station[place]
+    index = found.best_station[at]
     return {
-        "latitude_deg": float(found.latitude_deg[place]),
-        "longitude_deg": float(found.longitude_deg[place]),
+        "latitude_deg": float(found.latitude_deg[at]),
+        "longitude_deg": float(found.longitude_deg[at]),
         "station": found.stations[index].name,
-        **{
-            k: float(getattr(found, k)[index, place]) for k in ("timing_rms_ns", "snr_db", "sir_db")
-        },
+        **{k: float(getattr(found, k)[index, at]) for k in ("timing_rms_ns", "snr_db", "sir_db")},
     }
 
 
 def _sentence(worst: dict[str, Any]) -> str:
     return (
-        "Worst served: {latitude_deg:.2f} °N, {longitude_deg:.2f} °E, where the best station, "
-        "{station}, gives {timing_rms_ns:.1f} ns rms at an SNR of {snr_db:.1f} dB."
-    ).format(**worst)
+        "Worst served: {0}, where the best station, {station}, gives {timing_rms_ns:.1f} ns rms "
+        "over all carrier phases, at an SNR of {snr_db:.1f} dB."
+    ).format(place(worst["latitude_deg"], worst["longitude_deg"]), **worst)
 
 
 def _worst_yaml(
@@ -182,10 +187,12 @@ def _worst_yaml(
     limits = data["limits"] = data.get("limits", {}) | {"applies_to": [worst["station"]]}
     if spare_db < 0:
         limits |= {"overlap_tolerance_percent": None, "max_missing_percent": None}
+    data["bench"].get("channel", {}).pop("snr_db", None)  # the site's noise replaces it
     if calibration := config.bench.calibration:
         data["bench"]["calibration"] = str(Path(calibration).resolve())
-    data |= {"name": f"{config.name[:74]}-worst", "description": _sentence(worst)}
+    head = {"format": 1, "name": f"{config.name[:74]}-worst", "description": _sentence(worst)}
     return (
         "# The worst served place of `hil map`. For the worst carrier phases too, add the\n"
-        "# station's name to scenario.site as `worst_for`.\n"
-    ) + yaml.safe_dump({"format": 1} | data, sort_keys=False, allow_unicode=True)
+        "# station's name to scenario.site as `worst_for`. `min_level_db` leaves out the stations\n"
+        "# that are too weak to count pulse by pulse.\n"
+    ) + yaml.safe_dump(head | data | head, sort_keys=False, allow_unicode=True)

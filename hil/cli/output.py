@@ -10,7 +10,6 @@ from time import monotonic
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
-from typer.core import TyperCommand, TyperGroup
 
 from hil.formatting import number
 
@@ -30,22 +29,8 @@ ForceOption = Annotated[bool, typer.Option("--force", help="Replace earlier outp
 
 EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 _LOG_EVERY_S = 30.0
-_STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "bold yellow"}
-
-
-class Command(TyperCommand):
-    """Its help shows no type after a switch."""
-
-    def get_params(self, ctx: Any) -> list[Any]:
-        params = super().get_params(ctx)
-        for param in params:
-            if getattr(param, "is_flag", False):
-                param.metavar = ""
-        return params
-
-
-class Group(TyperGroup, Command):
-    """The same for `hil` itself."""
+_STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "bold yellow", "measured": "bold"}
+_NOT_JUDGED = "the capture is sound and holds stations; no plan or limit was applied to them"
 
 
 def console(*, stderr: bool = False) -> "Console":
@@ -55,6 +40,17 @@ def console(*, stderr: bool = False) -> "Console":
     stream = sys.stderr if stderr else sys.stdout
     width = None if stream.isatty() else 160
     return Console(file=stream, markup=False, highlight=False, emoji=False, width=width)
+
+
+def say(*lines: str, style: str | None = None) -> None:
+    """The terminal wraps long lines, so that a path or a command can be copied whole."""
+    for line in lines:
+        console().print(line, style=style, soft_wrap=True)
+
+
+def quoted(path: Path) -> str:
+    """For a command to copy. Double quotes are the one kind that every shell takes."""
+    return f'"{path}"' if " " in str(path) else str(path)
 
 
 def warn(message: str) -> None:
@@ -76,16 +72,13 @@ def _finite(data: Any) -> Any:
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
-def table(
-    title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]], *, left: int = 1
-) -> "Table":
+def table(columns: Sequence[str], rows: Iterable[Sequence[Any]], *, left: int = 1) -> "Table":
     """The first `left` columns are aligned left, the others right."""
     from rich import box
     from rich.table import Table
     from rich.text import Text
 
-    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    grid.title, grid.title_justify = Text(title, "bold") if title else None, "left"
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, column in enumerate(columns):
         grid.add_column(column, justify="left" if index < left else "right", overflow="fold")
     for row in rows:
@@ -96,7 +89,13 @@ def table(
 def print_table(
     title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]], *, left: int = 1
 ) -> None:
-    console().print(table(title, columns, rows, left=left))
+    out, grid = console(), table(columns, rows, left=left)
+    if out.measure(grid, options=out.options.update(width=1000)).maximum > out.width:
+        grid.padding = 0  # closer columns read better than folded numbers
+    if title:
+        say(title, style="bold")
+    out.print(grid)
+    out.line()
 
 
 def print_checks(checks: Iterable["Check"], title: str = "Checks") -> None:
@@ -148,13 +147,10 @@ def finish(result: "Result", *, as_json: bool, folder: Path | None = None) -> No
     if as_json:
         print_json(result)
     else:
-        out = console()
-        for skipped in result.not_run:
-            out.print(f"Not run: {skipped.name}: {skipped.reason}", soft_wrap=True)
-        for note in result.notes:
-            out.print(f"Note: {note}", soft_wrap=True)
-        summary = f"{result.headline.upper()}: {result.tally}"
-        out.print(summary, style=_STYLES[result.verdict])
+        say(*(f"Not run: {skipped.name}: {skipped.reason}" for skipped in result.not_run))
+        say(*(f"Note: {note}" for note in result.notes))
+        summary = _NOT_JUDGED if result.headline == "measured" else result.tally
+        say(f"{result.headline.upper()}: {summary}", style=_STYLES[result.headline])
         if folder:
-            out.print(f"Report: {folder / 'report.html'}", soft_wrap=True)
+            say(f"Report: {folder / 'report.html'}")
     raise typer.Exit(EXIT_STATUS[result.verdict])

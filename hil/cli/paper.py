@@ -4,11 +4,14 @@ from collections import Counter
 
 import typer
 
-from hil.cli.output import ForceOption, JsonOption, OutOption, console, print_json, print_table
+from hil.cli.output import ForceOption, JsonOption, OutOption, print_json, print_table, say
 
 
 def command(out: OutOption = None, force: ForceOption = False, as_json: JsonOption = False) -> None:
-    """Recompute the tables and figures of Liu, Zhang and Hua (2022) as one HTML page."""
+    """Recompute the tables and figures of Liu, Zhang and Hua (2022) as one HTML page.
+
+    It goes to --out, or to a new folder under runs/.
+    """
     from hil.report.outputs import output_folder, write_text
     from hil.report.paper import page, tables
 
@@ -33,9 +36,9 @@ def command(out: OutOption = None, force: ForceOption = False, as_json: JsonOpti
     else:
         odd = [list(v.values()) for v in values if v["status"] in ("misprint", "differs")]
         print_table("", ("Where", "Row", "Column", "Printed", "Computed", ""), odd, left=3)
-        console().print(
+        say(
             f"{counts['agrees']} printed values reproduced, {counts['misprint']} misprints, "
-            f"{counts['differs']} unexplained.\nPage: {path}",
-            soft_wrap=True,
+            f"{counts['differs']} unexplained.",
+            f"Page: {path}",
         )
     raise typer.Exit(1 if counts["differs"] else 0)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from hil.cli.output import JsonOption, console, print_json, print_table
+from hil.cli.output import JsonOption, print_json, print_table, say
 from hil.cli.run_options import BenchOption, ConfigArgument, DurationOption, overridden
 from hil.formatting import number
 
@@ -45,13 +45,12 @@ def command(
         print_json({"format": 1, **span, "stations": rows, "notes": remarks})
         return
     if loaded.scenario.site:
-        _table("At the site", rows, _PATH)
+        _table("At the site", rows, _PATH, left=2)
     title = f"Computed for {reception.duration_s:g} s and a {reception.time_constant_s:g} s loop"
     _table(title, rows, _TIMING)
     spread = _PHASES | _OFFSETS if loaded.scenario.site else _OFFSETS
     _table("Bias and scatter together, ns", rows, spread)
-    for remark in remarks:
-        console().print(f"Note: {remark}", soft_wrap=True)
+    say(*(f"Note: {remark}" for remark in remarks))
 
 
 def _rows(
@@ -130,10 +129,10 @@ def _limits_of_the_model(config: "Config", rows: Sequence[Row]) -> Iterator[str]
 
 # Each column's field, heading and decimals.
 _PATH = {
+    "place_status": ("Source of place and power", None),
     "distance_km": ("Distance\nkm", 1),
     "field_dbuv_per_m": ("Field\ndBµV/m", 1),
     "delay_us": ("Delay\nµs", 2),
-    "place_status": ("Place and power", None),
 }
 _TIMING = {
     "gri_us": ("GRI\nµs", 0),
@@ -155,7 +154,9 @@ _OFFSETS = {
 }
 
 
-def _table(title: str, rows: Sequence[Row], columns: Mapping[str, tuple[str, int | None]]) -> None:
+def _table(
+    title: str, rows: Sequence[Row], columns: Mapping[str, tuple[str, int | None]], left: int = 1
+) -> None:
     from hil.gri.prediction import MAX_MARGIN_DB
 
     def cell(value: Any, decimals: int | None) -> str:
@@ -168,4 +169,5 @@ def _table(title: str, rows: Sequence[Row], columns: Mapping[str, tuple[str, int
         title,
         ["Station", *(heading for heading, _ in columns.values())],
         [[row["name"], *(cell(row[k], d) for k, (_, d) in columns.items())] for row in rows],
+        left=left,
     )

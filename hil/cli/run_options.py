@@ -21,7 +21,7 @@ class Start(StrEnum):
 
 
 ConfigArgument = Annotated[
-    str, typer.Argument(metavar="[CONFIG]", help="A YAML file, or a name from `hil init --list`.")
+    str, typer.Argument(metavar="CONFIG", help="A YAML file, or a name from `hil init --list`.")
 ]
 BenchOption = Annotated[
     str | None,
@@ -34,23 +34,27 @@ DurationOption = Annotated[
     typer.Option("--duration", metavar="S", help="Seconds of signal, in place of the config's."),
 ]
 SeedOption = Annotated[
-    int | None, typer.Option("--seed", help="For noise and faults, in place of the config's.")
+    int | None,
+    typer.Option("--seed", metavar="N", help="For noise and faults, in place of the config's."),
 ]
 MitigationOption = Annotated[
     Mitigation | None,
     typer.Option(
         "--mitigation",
+        metavar="HOW",
         case_sensitive=False,
-        help="What the tracking receiver does about pulses that are hit. Default: none.",
+        help="What the tracking receiver does about pulses that are hit: none, blank or cancel. "
+        "Default: the config's, else none.",
     ),
 ]
 StartOption = Annotated[
     Start | None,
     typer.Option(
         "--start",
+        metavar="HOW",
         case_sensitive=False,
-        help="Whether the tracking receiver is handed its station's time, or searches for it. "
-        "Default: warm.",
+        help="The tracking receiver is handed its station's time (warm), or searches for it "
+        "(cold). Default: the config's, else warm.",
     ),
 ]
 
@@ -60,8 +64,8 @@ def overridden(config: "Config", **options: Any) -> "Config":
     from hil.config import parse_config
 
     data = config.model_dump(mode="json")
-    sections = {"duration_s": data["scenario"], "mitigation": data["analysis"], "seed": data}
-    sections["start"] = data["analysis"]
+    sections = {"seed": data, "duration_s": data["scenario"]}
+    sections |= dict.fromkeys(("mitigation", "start"), data["analysis"])
     given = {key: value for key, value in options.items() if value is not None}
     for key, value in given.items():
         sections[key][key] = value

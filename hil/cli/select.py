@@ -1,5 +1,6 @@
 """`hil select`: the provably best combinations of new GRIs."""
 
+import math
 from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
@@ -10,7 +11,7 @@ import typer
 from drivers.errors import InputError
 from hil.cli import gri_options as shared
 from hil.cli.gri_options import within
-from hil.cli.output import ForceOption, JsonOption, console, print_json, print_table, warn
+from hil.cli.output import ForceOption, JsonOption, print_json, print_table, quoted, say, warn
 from hil.report.outputs import refuse_overwrite, write_text
 
 if TYPE_CHECKING:
@@ -39,7 +40,9 @@ def command(
         _option("--existing", "G", "A GRI or chain on the air, or `none`. Repeat. Default: 60000."),
     ] = None,
     whole_chains: shared.WholeChainsOption = False,
-    toci_max_s: Annotated[float | None, _option("--toci-max", "S", "Longest TOCI.")] = None,
+    toci_max_s: Annotated[
+        float | None, _option("--toci-max", "S", "Longest time of coincidence with a 1 PPS.")
+    ] = None,
     floor_bps: Annotated[
         float | None, _option("--min-data-rate", "R", "Least mean data rate in bit/s.")
     ] = None,
@@ -56,7 +59,9 @@ def command(
     duplex: Annotated[
         bool, typer.Option(help="Every two new GRIs must be able to share a transmitter.")
     ] = True,
-    duplex_pulses: Annotated[int, _option("--duplex-pulses", "N", "Pulses a group there.")] = 8,
+    duplex_pulses: Annotated[
+        int, _option("--duplex-pulses", "N", "Pulses a group, for --duplex.")
+    ] = 8,
     max_run: Annotated[
         int | None, _option("--max-in-a-row", "N", "Most groups hit in a row.")
     ] = None,
@@ -144,8 +149,7 @@ def command(
         from hil.gri.scenario import scenario_yaml
 
         write_text(scenario, scenario_yaml(best, neighbours, width_us))
-        quote = '"' * (" " in str(scenario))  # the one kind that every shell takes
-        written.append(f"Next: hil run {quote}{scenario}{quote}")
+        written.append(f"Next: hil run {quoted(scenario)}")
     elif scenario:
         warn(f"{scenario} was not written, since there is no combination")
 
@@ -190,7 +194,7 @@ def _shortest_gri_us(given: float | None, legs: list[float], sites: list[str]) -
         gri_us = given * 10 if 4000 <= given < 10_000 else given
         if not 10_000 <= gri_us <= MAX_GRI_US:
             raise InputError(f"--min-gri {given:g}: give µs up to {MAX_GRI_US}, or a designator")
-        shortest.append(int(-(-gri_us // 1)))
+        shortest.append(math.ceil(gri_us))
     return max(shortest, default=None)
 
 
@@ -258,4 +262,4 @@ def _print(problem: "Problem", selection: "Selection", carriers: int, written: l
     margin = f" to {selection.tolerance_percent:f} points" if selection.tolerance_percent else ""
     figure = "total" if problem.objective == "cri" else "timing error"
     lines.append(selection.reason or f"Proven{margin}: none that is left out has a lower {figure}.")
-    console().print("\n".join([*lines, *written]), soft_wrap=True)
+    say(*lines, *written)

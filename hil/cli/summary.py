@@ -21,7 +21,7 @@ def show(result: "Result", *, as_json: bool, folder: Path | None) -> NoReturn:
         _ldc(result)
         output.print_checks(not_passed(result.checks), "Checks that did not pass")
         if result.provenance.get("simulated"):
-            output.console().print("Simulated: no instrument was used.")
+            output.say("Simulated: no instrument was used.")
     output.finish(result, as_json=as_json, folder=folder)
 
 
@@ -85,7 +85,7 @@ def _pairs(result: "Result") -> None:
     columns = "Tracked", "Hit by", "Measured", "±", "Computed", "Aligned", "Whole\nperiods"
     output.print_table("Overlap, %", (*columns, "Groups hit\nin a row"), rows, left=2)
     if any(pair.timing == "tracked" for pair in pairs):
-        output.console().print("* From tracked timing: too weak to decide single pulses.")
+        output.say("* From tracked timing: too weak to decide single pulses.")
 
 
 def _data(result: "Result") -> None:

@@ -8,15 +8,21 @@ import typer
 
 from drivers.errors import InstrumentError
 from hil.cli import output
+from hil.cli.gri_options import within
 from hil.cli.run_options import BenchOption
 
 if TYPE_CHECKING:
     from hil.campaign.sweep import Campaign
 
+_MAX_JOBS = 256
+
 
 def command(
     config: Annotated[
-        str, typer.Argument(help="A YAML file with a `sweep:` section, or a bundled name.")
+        str,
+        typer.Argument(
+            metavar="CONFIG", help="A YAML file with a `sweep:` section, or a bundled name."
+        ),
     ],
     out: Annotated[
         Path | None,
@@ -24,7 +30,7 @@ def command(
     ] = None,
     bench: BenchOption = None,
     jobs: Annotated[
-        int | None, typer.Option(min=1, max=256, help="Local processes. Default: one a core.")
+        int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the points on this Dask cluster.")
@@ -39,12 +45,13 @@ def command(
     from hil.campaign.sweep import Campaign, choose_executor
     from hil.cli.live import on_signal
     from hil.config import load_config
+    from hil.report.outputs import folder_name
 
+    within("--jobs", jobs, 1, _MAX_JOBS)
     settings = load_config(config, bench, reads="sweep")
     points = points_of(settings, config)
     execute = choose_executor(settings, jobs, scheduler, output.warn)
-    name = "".join(c if c.isalnum() or c in "-_" else "-" for c in settings.name)
-    folder = out or Path("runs", name or "sweep")
+    folder = out or Path("runs", folder_name(settings.name) or "sweep")
     campaign = Campaign(settings, points, folder, force=force)
     kept = campaign.count("measured")
     print(f"{len(points)} points, {kept} already in {folder}", file=sys.stderr)

@@ -40,16 +40,19 @@ def output_folder(
         for path in earlier:
             path.unlink()
     except OSError as error:
+        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(
-            f"cannot write to the folder {out or 'runs'}: {error.strerror}. "
-            "Choose another with --out"
+            f"cannot write to the folder {out or 'runs'}: {reason}. Choose another with --out"
         ) from None
     return folder
 
 
+def folder_name(name: str) -> str:
+    return "".join(c if c.isalnum() or c in "-_" else "-" for c in name)
+
+
 def _new_folder(name: str) -> Path:
-    stem = "".join(c if c.isalnum() or c in "-_" else "-" for c in name)[:60]
-    stem += time.strftime("-%Y%m%d-%H%M%S")
+    stem = folder_name(name)[:60] + time.strftime("-%Y%m%d-%H%M%S")
     for attempt in itertools.count(1):
         folder = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
         try:

@@ -1,6 +1,8 @@
+import re
 import signal
 
 import pytest
+from rich.console import Console
 
 from hil.cli import COMMANDS, output
 from hil.cli.live import on_signal
@@ -8,9 +10,23 @@ from tests.hil.runs import command
 
 
 @pytest.mark.parametrize("words", [(), *((name,) for name in COMMANDS)])
-def test_help_shows_no_type_after_a_switch(words):
-    said = command(*words, "--help")
-    assert said.status == 0 and "--help" in said.out and "<bool>" not in said.out
+def test_help_shows_no_python_type(words):
+    said = command(*words, "-h")
+    assert said.status == 0 and "--help" in said.out
+    assert not re.search(r"<(bool|int|float|str|path|list)|\[\[|\{", said.out)
+
+
+def test_a_table_fits_a_terminal_of_80_columns_without_folding(monkeypatch):
+    monkeypatch.setattr(output, "console", lambda: Console(width=80, highlight=False))
+    said = command("cri", 4640, 6625, "--offset", 1)
+    assert re.search(r"Tracked +Hit by .* offset % ", said.out) and " 61.48 " in said.out
+
+
+def test_init_does_not_hide_a_bundled_config_behind_the_starter(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    said = command("init", "soak")
+    assert said.status == 2 and "hil init soak.yaml --from soak" in said.err
+    assert 'hil run "my soak.yaml"' in command("init", "my soak.yaml", "--from", "soak").out
 
 
 def test_without_a_terminal_a_bar_is_a_line_now_and_then(monkeypatch, capsys):
