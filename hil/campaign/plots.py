@@ -22,6 +22,7 @@ from waveforms.schedule import pulses
 from waveforms.station import as_planned
 
 _MAX_LABELS = 21  # across the page, or down a panel
+_MITIGATIONS = {"none": "no mitigation", "blank": "blanking", "cancel": "cancelling"}
 
 Case = list[tuple[Point, Row]]
 
@@ -37,7 +38,12 @@ class Quantity:
 HELD = Quantity("Points that held lock, %", lambda row: row.held_lock, "OrRd_r")
 LOCK = Quantity("Time in lock, %", lambda row: row.lock_fraction, "OrRd_r")
 FRAME_LOSS = Quantity("Frames lost, %", lambda row: row.frame_error_rate, "OrRd")
-SCATTER = Quantity("Arrival-time scatter, ns", lambda row: row.toa_std_ns, "PuBu", percent=False)
+SCATTER = Quantity(
+    "Arrival-time scatter, ns",
+    lambda row: None if row.held_lock is False else row.toa_std_ns,  # slips would set the scale
+    "PuBu",
+    percent=False,
+)
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,7 @@ AXES = [  # the first that is swept goes across
 RECEIVER = Axis(
     "",
     lambda row: (row.mitigation, row.snr_db),
-    lambda both: both[0] if both[1] is None else f"{both[0]}, SNR {number(both[1])} dB",
+    lambda both: _MITIGATIONS[both[0]] + f", SNR {number(both[1])} dB" * (both[1] is not None),
     lambda both: -(both[1] or 0),
 )
 

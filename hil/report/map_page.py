@@ -19,7 +19,7 @@ from hil.report.figure import INK, OUTCOME_COLORS, RULE, embedded, new_figure
 from hil.report.page import render
 
 _VALUES = "field_dbuv_per_m", "snr_db", "sir_db", "timing_rms_ns"
-_COLUMNS = 4  # of small maps
+_TITLE_CHARACTERS = 96  # across a row of small maps
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
@@ -62,7 +62,8 @@ def best_station(found: Coverage) -> Figure:
     for index in np.unique(serving)[1:]:
         inside = (serving == index).reshape(found.size, -1)
         axes.contour(*grid, inside, [0.5], colors="white", linewidths=0.6)
-    places = {one.place.position: one.place.name or one.name for one in found.stations if one.place}
+    placed = [(one.place, one.name) for one in reversed(found.stations) if one.place]
+    places = {place.position: place.name or name for place, name in placed}  # the first at each
     for position, name in places.items():
         _mark(axes, found, position, name, "^", INK)
     if (at := found.worst_place) is not None:
@@ -74,7 +75,7 @@ def best_station(found: Coverage) -> Figure:
 
 @embedded
 def _each(found: Coverage, values: Floats, label: str, colors: str, norm: Normalize) -> Figure:
-    columns = min(len(found.stations), _COLUMNS)
+    columns = min(len(found.stations), 6 if _shape(found) > 1.4 else 4)
     rows = math.ceil(len(found.stations) / columns)
     height_in = float(np.clip(7.4 / columns * _shape(found), 0.8, 4))
     figure = new_figure(0.5 + rows * (0.35 + height_in))
@@ -83,8 +84,10 @@ def _each(found: Coverage, values: Floats, label: str, colors: str, norm: Normal
         image = _draw(axes, found, own, colors, norm)
         if one.place:
             _mark(axes, found, one.place.position, "", "^", INK)
-        axes.set_title(one.name[:24])
+        axes.set_title(one.name[: _TITLE_CHARACTERS // columns])
         axes.label_outer()
+    for axes in panels[len(found.stations) - columns : len(found.stations)]:
+        axes.tick_params(labelbottom=True)  # the last row may be short
     for axes in panels[len(found.stations) :]:
         axes.remove()
     bar = figure.colorbar(image, ax=figure.axes, label=label, shrink=0.9, aspect=15 + 5 * rows)

@@ -20,6 +20,8 @@ def _environment() -> Environment:
     environment.filters.update(
         number=formatting.number,
         uncertainty=formatting.uncertainty,
+        measured=formatting.measured,
+        place=formatting.place,
         percent_in_lock=formatting.percent_in_lock,
     )
     return environment

@@ -165,10 +165,11 @@ def _styles(stations: Sequence[StationResult], colors: Colors) -> list[dict[str,
 @embedded
 def stability(stations: Sequence[StationResult], colors: Colors) -> Figure:
     figure = new_figure(3.1)
-    shown = [station for station in stations if station.lock.stability][:MAX_PANELS]
+    styled = zip(stations, _styles(stations, colors), strict=True)
+    shown = [(station, style) for station, style in styled if station.lock.stability][:MAX_PANELS]
     curves = (("tdev_ns", "TDEV, ns"), ("mtie_ns", "MTIE, ns"), ("adev", "ADEV"))
     for axes, (field, title) in zip(figure.subplots(1, 3), curves, strict=True):
-        for station, style in zip(shown, _styles(shown, colors), strict=True):
+        for station, style in shown:
             points = [(p.tau_s, getattr(p, field)) for p in station.lock.stability]
             if points := [point for point in points if point[1] > 0]:
                 axes.loglog(*zip(*points, strict=True), marker=".", **style)
@@ -186,17 +187,16 @@ def stability(stations: Sequence[StationResult], colors: Colors) -> Figure:
 @embedded
 def signal(
     pulses: Sequence[tuple[Floats, Floats]],
-    spectrum: tuple[Floats, Floats] | None,
+    spectrum: tuple[Floats, Floats],
     stations: Sequence[StationResult],
     colors: Colors,
     unit: str,
 ) -> Figure:
     figure = new_figure(3.2)
     panels = list(figure.subplots(1, 1 + bool(pulses), squeeze=False)[0])
-    if spectrum:
-        panels[0].axvspan(90, 110, color=MUTED, alpha=0.1, lw=0)
-        panels[0].plot(spectrum[0] / 1e3, spectrum[1], color=INK, lw=0.8)
-        panels[0].margins(x=0)
+    panels[0].axvspan(90, 110, color=MUTED, alpha=0.1, lw=0)
+    panels[0].plot(spectrum[0] / 1e3, spectrum[1], color=INK, lw=0.8)
+    panels[0].margins(x=0)
     panels[0].set(title="Spectrum", xlabel="Frequency, kHz", ylabel=f"dB {unit}²/Hz")
     if pulses:
         axes, ideal_us = panels[1], np.arange(-50.0, 500.0, 2)

@@ -42,7 +42,6 @@ def run_page(result: Result, traces: Traces, name: str) -> str:
         setup=_setup(Config.model_validate(config), bool(origin["simulated"])) if is_run else None,
         config_yaml=yaml.safe_dump(_without_blanks(config), sort_keys=False, allow_unicode=True),
         settings=settings,
-        tally=result.tally,
         not_passed=not_passed(result.checks),
         families=_families(result.checks),
         tiles=_tiles(result),
@@ -59,10 +58,10 @@ def run_page(result: Result, traces: Traces, name: str) -> str:
 
 
 def _setup(config: Config, simulated: bool) -> dict[str, Any]:
-    bench = config.bench
     return {
         "stations": [(one, run_setup.features(one)) for one in config.scenario.build()],
-        "channel": "; ".join(run_setup.channel(bench.channel)) if simulated else None,
+        "site": config.scenario.site,
+        "channel": "; ".join(run_setup.channel(config.bench.channel)) if simulated else None,
     }
 
 
