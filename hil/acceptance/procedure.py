@@ -20,7 +20,7 @@ from hil.acceptance.tracks import TrackRecorder
 from hil.analysis.measurement import Measurement, Settings
 from hil.analysis.pipeline import analyze
 from hil.checks.decision import as_inconclusive, judge
-from hil.checks.verdict import conclude
+from hil.checks.verdict import result_of, signal_check, with_model
 from hil.config.accept import AcceptSettings, Instrument
 from hil.result import Check, NotRun, Result
 from hil.runner import provenance
@@ -103,15 +103,12 @@ def accept_capture(
         "station_index": _index(findings, measurement),
     }
     faults = source.faults
-    result = conclude(
-        measurement,
-        checks,
-        faults,
-        provenance.of_file(capture, faults, **origin),
-        notes,
-        not_run,
-        tests_shape=True,
-    )
+    checks = [signal_check(measurement), *checks]
+    # Odd pulses are for this test to judge, so only the tuning can spoil it.
+    if mistuned := [one.unexplained for one in measurement.segments if one.unexplained.mistuned]:
+        checks = with_model(checks, mistuned)
+    origin = provenance.of_file(capture, faults, **origin)
+    result = result_of(measurement, checks, faults, origin, notes, not_run)
     return Acceptance(test, result, findings)
 
 

@@ -1,30 +1,43 @@
 """What holds for every result: the rig must be sound, and there must be a signal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from drivers.base import Fault
-from hil.analysis.measurement import Measurement
+from hil.analysis.measurement import Measurement, Unexplained
 from hil.checks.decision import as_inconclusive, downgrade_failures, judge, verdict_of
 from hil.result import Check, NotRun, Residual, Result
 
-_FAULTS_NAMED = 3
+_CAUSES_NAMED = 3
+
+
+def _none_of(name: str, causes: Sequence[str]) -> Check:
+    """Passes if there are no causes, and is otherwise inconclusive."""
+    check = judge(name, len(causes), 0, high=0, unit="")
+    named = list(causes[:_CAUSES_NAMED])
+    if len(causes) > _CAUSES_NAMED:
+        named.append(f"and {len(causes) - _CAUSES_NAMED} more")
+    return as_inconclusive(check, "; ".join(named)) if causes else check
+
+
+def _provided(condition: Check, checks: Sequence[Check], otherwise: str) -> list[Check]:
+    """The condition, then the other checks. Unless it passes, none of them can fail."""
+    met = condition.outcome == "pass"
+    return [condition, *(checks if met else downgrade_failures(checks, otherwise))]
 
 
 def rig_check(faults: Sequence[Fault]) -> Check:
-    check = judge("rig faults", len(faults), 0, high=0, unit="")
-    named = [f"{f.kind} at {f.at_s:.3f} s: {f.detail}" for f in faults[:_FAULTS_NAMED]]
-    if len(faults) > _FAULTS_NAMED:
-        named.append(f"and {len(faults) - _FAULTS_NAMED} more")
-    return as_inconclusive(check, "; ".join(named)) if faults else check
+    return _none_of("rig faults", [f"{f.kind} at {f.at_s:.3f} s: {f.detail}" for f in faults])
 
 
 def with_rig(checks: Sequence[Check], faults: Sequence[Fault]) -> list[Check]:
-    """The rig's check, then the others. After a fault of the rig none of them can fail."""
-    return [
-        rig_check(faults),
-        *(downgrade_failures(checks, "the rig had a fault") if faults else checks),
-    ]
+    return _provided(rig_check(faults), checks, "the rig had a fault")
+
+
+def with_model(checks: Sequence[Check], unexplained: Iterable[Unexplained]) -> list[Check]:
+    causes = list(dict.fromkeys(cause for one in unexplained for cause in one.causes))
+    condition = _none_of("unexplained features", causes)
+    return _provided(condition, checks, "the model does not explain the capture")
 
 
 def signal_check(measurement: Measurement) -> Check:
@@ -46,16 +59,6 @@ def residual_of(measurement: Measurement) -> Residual | None:
     )
 
 
-def with_model(checks: Sequence[Check], causes: Sequence[str]) -> list[Check]:
-    """The model's check, then the others. If it does not explain the capture, none can fail."""
-    causes = list(dict.fromkeys(causes))
-    check = judge("unexplained features", len(causes), 0, high=0, unit="")
-    if not causes:
-        return [check, *checks]
-    check = as_inconclusive(check, "; ".join(causes[:_FAULTS_NAMED]))
-    return [check, *downgrade_failures(checks, "the model does not explain the capture")]
-
-
 def gri_checks(measurement: Measurement, gris_us: Sequence[int]) -> list[Check]:
     """A chain that was asked for and not found may only be too weak, so that is no failure."""
     checks = []
@@ -75,14 +78,22 @@ def conclude(
     provenance: dict[str, Any],
     notes: Sequence[str] = (),
     not_run: Sequence[NotRun] = (),
-    *,
-    tests_shape: bool = False,
 ) -> Result:
-    """A test that `tests_shape` judges odd pulses itself, so only the tuning can spoil it."""
-    left = [segment.unexplained for segment in measurement.segments]
-    causes = [cause for one in left if one.mistuned or not tests_shape for cause in one.causes]
-    checks = [signal_check(measurement), *checks]
-    checks = with_rig(with_model(checks, causes) if causes or not tests_shape else checks, faults)
+    """The result of a test that needs a signal, and the model to explain it."""
+    unexplained = [segment.unexplained for segment in measurement.segments]
+    checks = with_model([signal_check(measurement), *checks], unexplained)
+    return result_of(measurement, checks, faults, provenance, notes, not_run)
+
+
+def result_of(
+    measurement: Measurement,
+    checks: Sequence[Check],
+    faults: Sequence[Fault],
+    provenance: dict[str, Any],
+    notes: Sequence[str],
+    not_run: Sequence[NotRun],
+) -> Result:
+    checks = with_rig(checks, faults)
     return Result(
         verdict=verdict_of(checks),
         stations=measurement.stations,
