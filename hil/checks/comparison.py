@@ -1,9 +1,9 @@
 """Compares a blind measurement with a config's plan and limits."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, permutations
+from itertools import accumulate
 
 from hil.analysis.measurement import MIN_GROUPS, Measurement, Step
 from hil.analysis.metrics.combine import combine_pairs
@@ -14,11 +14,7 @@ from hil.config import Config
 from hil.config.limits import Limits
 from hil.formatting import listed
 from hil.result import Check, NotRun, PairResult, StationResult
-from waveforms.pulse import PULSE_WIDTH_US
 from waveforms.station import Station, as_planned
-
-_CLEAR_PULSES = 8 * MIN_GROUPS
-_NEIGHBOURING_US = 50  # successive groups then meet at nearly the same place
 
 
 @dataclass(frozen=True)
@@ -37,8 +33,9 @@ def compare(
         return Comparison(measurement, [], [], [])
     planned = as_planned(config.scenario.build())
     one_transmitter = config.bench.transmitter is not None
+    starts_s = accumulate((segment.duration_s for segment in measurement.segments), initial=0.0)
     plan_matches = [
-        PlanMatch(planned, segment, Epoch() if index else epoch, one_transmitter)
+        PlanMatch(planned, segment, Epoch() if index else epoch, one_transmitter, next(starts_s))
         for index, segment in enumerate(measurement.segments)
     ]
     gris = {station.gri_us for station in planned}
@@ -55,55 +52,50 @@ def compare(
             for pair in measurement.pairs
         ],
     )
+    as_a_whole = list(_agreement(planned, measurement, plan_matches, config.limits))
+    limited = list(_performance(planned, measurement, plan_matches, config.limits, epoch))
     made = [
-        *_checks(config, planned, measurement, plan_matches, epoch),
         *_through_the_capture(config, plan_matches, complete),
-        *(
-            one
-            for s in planned
-            for one in _each_pulse(config, s, measurement, plan_matches, complete)
-        ),
+        *_each_pulse(planned, measurement, plan_matches, config.limits, complete),
     ]
-    checks = [one for one in made if isinstance(one, Check)]
+    in_detail = [one for one in made if isinstance(one, Check)]
+    checks = [*as_a_whole, *limited, *in_detail]
     not_run = [*_not_run(config), *(one for one in made if isinstance(one, NotRun))]
     needed_s = MIN_GROUPS * max(gris) / 1e6
     if max(segment.duration_s for segment in measurement.segments) < needed_s:
         checks = downgrade_failures(
             checks, f"it takes {needed_s:.2f} s unbroken to show every station"
         )
-    if gris_us := listed(
-        [str(gri_us) for gri_us in sorted({*_confounded(measurement), *_beneath(planned)})]
-    ):
-        cause = f"a station on GRI {gris_us} is overlapped throughout; move it, or capture longer"
-        checks = downgrade_failures(checks, cause)
+    elif confounded := [s for s in planned if any(s.name in m.confounded for m in plan_matches)]:
+        spoilt = _spoilt_by(confounded, planned, measurement)
+        # Where these agree with the plan, the samples were divided rightly and the limits hold.
+        if any(check.outcome == "fail" and spoilt(check) for check in (*as_a_whole, *in_detail)):
+            names = listed([station.name for station in confounded])
+            cause = f"{names} are overlapped throughout; move them, or capture longer"
+            checks = downgrade_failures(checks, cause, spoilt)
     return Comparison(measurement, checks, _notes(measurement, plan_matches), not_run)
 
 
-def _confounded(measurement: Measurement) -> list[int]:
-    """GRIs with a station that never came clear of a neighbouring GRI.
-
-    Another division of the same samples between the two may fit nearly as well.
-    """
-    gris_us = {station.gri_us for station in measurement.stations}
-    longest = max(measurement.segments, key=lambda segment: segment.duration_s)
-    return sorted(
-        {
-            station.gri_us
-            for station, detail in zip(longest.stations, longest.details, strict=True)
-            if detail.places.clear < _CLEAR_PULSES
-            and any(0 < abs(other - station.gri_us) <= _NEIGHBOURING_US for other in gris_us)
-        }
-    )
-
-
-def _beneath(planned: Sequence[Station]) -> set[int]:
-    """GRIs with a station that lies on every other group of another: a pulse may be either's."""
-    return {
-        one.gri_us
-        for one, other in permutations(planned, 2)
-        if one.gri_us == 2 * other.gri_us
-        and abs(math.remainder(one.delay_us - other.delay_us, other.gri_us)) < PULSE_WIDTH_US / 4
+def _spoilt_by(
+    confounded: Sequence[Station], planned: Sequence[Station], measurement: Measurement
+) -> Callable[[Check], bool]:
+    """Whether a wrong division of the samples between these stations could fail a check."""
+    names, gris_us = {s.name for s in confounded}, {s.gri_us for s in confounded}
+    subjects = {*names, "unplanned stations", "total CRI"}
+    subjects |= {
+        agreement.pair_name(pair)
+        for pair in measurement.pairs
+        if gris_us & {pair.tracked_gri_us, pair.interferer_gri_us}
     }
+    if {s.name for s in planned} - {s.name for s in measurement.stations} <= names:
+        subjects.add("planned stations found")
+
+    def spoilt(check: Check) -> bool:
+        # What is wrongly subtracted also lands on single pulses of every other station.
+        subject, _, what = check.name.rpartition(": ")
+        return (subject or what) in subjects or what in ("missing pulses", "wrong pulses")
+
+    return spoilt
 
 
 def _named(
@@ -135,42 +127,55 @@ def _as_planned(pair: PairResult, plan_matches: Sequence[PlanMatch], width_us: f
     return combine_pairs(segments)
 
 
-def _checks(
-    config: Config,
+def _matched(
+    planned: Sequence[Station], measurement: Measurement
+) -> list[tuple[Station, StationResult]]:
+    return [(s, found) for s in planned for found in measurement.stations if found.name == s.name]
+
+
+def _planned_pairs(planned: Sequence[Station], measurement: Measurement) -> list[PairResult]:
+    gris = {station.gri_us for station in planned}
+    return [p for p in measurement.pairs if {p.tracked_gri_us, p.interferer_gri_us} <= gris]
+
+
+def _agreement(
     planned: Sequence[Station],
     measurement: Measurement,
     plan_matches: Sequence[PlanMatch],
-    epoch: Epoch,
+    limits: Limits,
 ) -> Iterator[Check]:
-    limits = config.limits
     yield from agreement.presence(planned, measurement.stations)
-    matched = [
-        (s, found) for s in planned for found in measurement.stations if found.name == s.name
-    ]
-    stepped = {station.name: _steps(station.name, plan_matches) for station, _ in matched}
-    for station, found in matched:
-        yield from agreement.station_checks(
-            station, found, plan_matches, stepped[station.name], limits
-        )
+    for station, found in _matched(planned, measurement):
+        steps = _steps(station.name, plan_matches)
+        yield from agreement.station_checks(station, found, plan_matches, steps, limits)
 
-    gris = {station.gri_us for station in planned}
-    pairs = [p for p in measurement.pairs if {p.tracked_gri_us, p.interferer_gri_us} <= gris]
-    yield from agreement.all_pairs(gris & {s.gri_us for s in measurement.stations}, pairs)
+    pairs = _planned_pairs(planned, measurement)
+    found_gris = {s.gri_us for s in planned} & {s.gri_us for s in measurement.stations}
+    yield from agreement.all_pairs(found_gris, pairs)
     if (tolerance := limits.overlap_tolerance_percent) is not None:
         for pair in pairs:
             yield agreement.overlap_check(pair, planned, plan_matches, tolerance)
+
+
+def _performance(
+    planned: Sequence[Station],
+    measurement: Measurement,
+    plan_matches: Sequence[PlanMatch],
+    limits: Limits,
+    epoch: Epoch,
+) -> Iterator[Check]:
     covered = {station.gri_us for station in planned if limits.cover(station.name)}
-    limited = [pair for pair in pairs if pair.tracked_gri_us in covered]
+    limited = [p for p in _planned_pairs(planned, measurement) if p.tracked_gri_us in covered]
     for pair in limited:
         yield from performance.pair_checks(pair, limits)
     if limited:
         yield from performance.total_check(limited, limits)
 
     segments_s = [segment.duration_s for segment in measurement.segments]
-    for station, found in matched:
+    for station, found in _matched(planned, measurement):
         if limits.cover(station.name):
             # The bias is tied to the plan at the start, and a step may have moved it since.
-            moves_us = accumulate(step.step_us for step in stepped[station.name])
+            moves_us = accumulate(step.step_us for step in _steps(station.name, plan_matches))
             moved_ns = 1e3 * max(map(abs, moves_us), default=0)
             known_to_ns = math.hypot(epoch.delay_uncertainty_ns or 0, moved_ns)
             yield from performance.lock_checks(found, limits, max(segments_s), known_to_ns)
@@ -181,19 +186,17 @@ def _through_the_capture(
     config: Config, plan_matches: Sequence[PlanMatch], complete: bool
 ) -> Iterator[Check | NotRun]:
     limits = config.limits
-    starts_s = accumulate((match.segment.duration_s for match in plan_matches), initial=0.0)
-    segments = list(zip(plan_matches, starts_s, strict=False))
     if all(len(plan_match.matches) < 2 for plan_match in plan_matches):
         yield NotRun(name="relative timing and level", reason="they take two stations")
     if (tolerance_us := limits.timing_tolerance_us) is not None:
         yield from worst_of(
-            c for one in segments for c in relative.timing_checks(*one, tolerance_us)
+            c for one in plan_matches for c in relative.timing_checks(one, tolerance_us)
         )
     if (tolerance_db := limits.level_db(complete)) is None:
         yield _left_out("relative level", "level_tolerance_db", limits)
     else:
         yield from worst_of(
-            c for one in segments for c in relative.level_checks(*one, tolerance_db)
+            c for one in plan_matches for c in relative.level_checks(one, tolerance_db)
         )
     if (percent := limits.width_percent(complete)) is None:
         yield _left_out("pulse width", "width_tolerance_percent", limits)
@@ -207,25 +210,23 @@ def _left_out(name: str, key: str, limits: Limits) -> NotRun:
 
 
 def _each_pulse(
-    config: Config,
-    planned: Station,
+    planned: Sequence[Station],
     measurement: Measurement,
     plan_matches: Sequence[PlanMatch],
+    limits: Limits,
     complete: bool,
 ) -> Iterator[Check | NotRun]:
-    details = [
-        one.matches[planned.name].detail for one in plan_matches if planned.name in one.matches
-    ]
-    for found in (found for found in measurement.stations if found.name == planned.name):
-        yield from pulses.place_checks(planned, found, details, config.limits, complete)
-        yield from data.data_checks(planned, plan_matches, complete)
+    for station, found in _matched(planned, measurement):
+        name = station.name
+        details = [one.matches[name].detail for one in plan_matches if name in one.matches]
+        yield from pulses.place_checks(station, found, details, limits, complete)
+        yield from data.data_checks(station, plan_matches, complete)
 
 
 def _steps(name: str, plan_matches: Sequence[PlanMatch]) -> list[Step]:
-    starts_s = accumulate((match.segment.duration_s for match in plan_matches), initial=0.0)
     return [
-        Step(start_s + step.at_s, step.step_us)
-        for plan_match, start_s in zip(plan_matches, starts_s, strict=False)
+        Step(plan_match.start_s + step.at_s, step.step_us)
+        for plan_match in plan_matches
         if name in plan_match.matches
         for step in plan_match.matches[name].detail.steps
     ]

@@ -96,9 +96,12 @@ def with_reason(check: Check, reason: str) -> Check:
     return check.model_copy(update={"reason": reason}) if check.outcome == "fail" else check
 
 
-def downgrade_failures(checks: Sequence[Check], cause: str) -> list[Check]:
-    """The same checks, none of which fails."""
+def downgrade_failures(
+    checks: Sequence[Check], cause: str, applies: Callable[[Check], bool] = lambda _: True
+) -> list[Check]:
+    """The same checks, of which none fails that `cause` applies to."""
     reason = f"outside its limit, but {cause}"
     return [
-        as_inconclusive(check, reason) if check.outcome == "fail" else check for check in checks
+        as_inconclusive(check, reason) if check.outcome == "fail" and applies(check) else check
+        for check in checks
     ]

@@ -11,6 +11,7 @@ from hil.analysis.estimation.distortion import is_alike
 from hil.analysis.measurement import Detail, Segment
 from hil.analysis.metrics.overlap import computed_overlap
 from hil.analysis.thresholds import MAX_ECD_US
+from hil.checks.confounded import confounded
 from hil.result import Bunching, PairResult, StationResult
 from waveforms.pulse import CYCLE_US, PULSE_WIDTH_US
 from waveforms.schedule import Schedule
@@ -49,6 +50,7 @@ class PlanMatch:
 
     Without one, each chain goes to where it was measured. Chains from `one_transmitter` still keep
     their offsets then, modulo the greatest common divisor of their phase-code intervals.
+    A `confounded` station is a reference for others only where there is no other choice.
     """
 
     def __init__(
@@ -57,34 +59,33 @@ class PlanMatch:
         segment: Segment,
         epoch: Epoch,
         one_transmitter: bool,
+        start_s: float,
     ) -> None:
+        self.start_s = start_s  # of the segment, in the capture
         self.segment, self.has_epoch = segment, epoch.epoch_us is not None
         self._planned, self._epoch_us = list(planned), epoch.epoch_us or 0.0
         self.matches: dict[str, Match] = {}
         began_us = 0.0 if self.has_epoch else epoch.silent_us
         self._began_us = -math.inf if began_us is None else began_us  # nothing was sent before
-        self._bench_ecd_us = _bench_ecd_us(planned, segment.stations)
-        gris = sorted({station.gri_us for station in planned})
-        delays_us: dict[int, float] = {}
-        for together in [gris] if self.has_epoch else [[gri] for gri in gris]:
-            delay_us = self._match([s for s in planned if s.gri_us in together])
-            delays_us |= dict.fromkeys(together, delay_us)
-        if self.has_epoch:
-            self._origin_us = self._epoch_us - delays_us[gris[0]]
-            self._placed = self._planned
-        else:
-            self._origin_us = 0.0
-            self._placed = [replace(s, delay_us=s.delay_us + delays_us[s.gri_us]) for s in planned]
-            if one_transmitter:
-                self._relate_chains()
+        self.confounded: frozenset[str] = frozenset()
+        self._place(segment.stations)
+        self.confounded = confounded(self._placed, *self._span_us())
+        if self.confounded:
+            self._place([match.found for match in self.references().values()])
+        if one_transmitter and not self.has_epoch:
+            self._relate_chains()
+
+    def references(self) -> dict[str, Match]:
+        """The matches that others may be compared with."""
+        clear = {name: m for name, m in self.matches.items() if name not in self.confounded}
+        return clear or self.matches
 
     def count(self, station: Station) -> tuple[int, int]:
         """A station's pulses in this segment: in complete groups, and as planned."""
         placed = next(one for one in self._placed if one.name == station.name)
         complete = Schedule([replace(placed, blink=False, dual_rate=None)])
         partners = [s for s in self._placed if s is placed or (placed.dual_rate and s.dual_rate)]
-        first_us = max(self._origin_us, self._began_us)
-        end_us = self._origin_us + self._sent_us(self.segment.duration_s)
+        first_us, end_us = self._span_us()
         return (
             _count(complete, 0, self._origin_us, end_us),
             _count(Schedule(partners), partners.index(placed), first_us, end_us),
@@ -115,6 +116,29 @@ class PlanMatch:
             (self._sent_us(at_us / 1e6) + self._origin_us - station.delay_us) / station.gri_us
         )
 
+    def _place(self, trusted: Sequence[StationResult]) -> None:
+        """Matches the stations and moves the plan to them; `trusted` ones give the bench's ECD."""
+        planned, self.matches = self._planned, {}
+        self._bench_ecd_us = _bench_ecd_us(planned, trusted)
+        if self.has_epoch:
+            self._origin_us, self._placed = self._epoch_us - (self._match(planned) or 0.0), planned
+            return
+        delays_us = {
+            gri_us: delay_us
+            for gri_us in sorted({station.gri_us for station in planned})
+            if (delay_us := self._match([s for s in planned if s.gri_us == gri_us])) is not None
+        }
+        unfound_us = min(delays_us.values(), key=abs, default=0.0)  # it moves with the others
+        self._origin_us = 0.0
+        self._placed = [
+            replace(s, delay_us=s.delay_us + delays_us.get(s.gri_us, unfound_us)) for s in planned
+        ]
+
+    def _span_us(self) -> tuple[float, float]:
+        """The plan's times between which this segment can hold pulses."""
+        end_us = self._origin_us + self._sent_us(self.segment.duration_s)
+        return max(self._origin_us, self._began_us), end_us
+
     def _sent_us(self, captured_s: float) -> float:
         return captured_s * 1e6 / (1 + self.segment.clock_ppm * 1e-6)
 
@@ -127,8 +151,8 @@ class PlanMatch:
         late_us = self._sent_us((envelope_us - ecd_us) / 1e6) + self._epoch_us - planned.delay_us
         return math.remainder(late_us, 2 * planned.gri_us)
 
-    def _match(self, planned: list[Station]) -> float:
-        """Pairs these stations with found ones, and returns the delay that they share."""
+    def _match(self, planned: list[Station]) -> float | None:
+        """Pairs these stations with found ones, and returns the delay that they share, if any."""
         options = [
             (station, found, self._late_us(station, found))
             for station in planned
@@ -136,7 +160,7 @@ class PlanMatch:
             if (found.gri_us, found.code) == (station.gri_us, station.code)
         ]
         if not options:
-            return 0.0
+            return None
 
         def errors_us(delay_us: float) -> list[float]:
             return [math.remainder(late - delay_us, 2 * s.gri_us) for s, _, late in options]
@@ -153,8 +177,12 @@ class PlanMatch:
                 chosen.append((error_us, station, found, late_us))
         # The best measured of those that agree is the reference for the others.
         offset_us, _, reference, _ = min(
-            (one for one in chosen if abs(one[0]) <= _AGREEING_US),
-            key=lambda one: _timed_to_us(one[2]),
+            chosen,
+            key=lambda one: (
+                one[1].name in self.confounded,
+                abs(one[0]) > _AGREEING_US,
+                _timed_to_us(one[2]),
+            ),
         )
         for error_us, station, found, late_us in chosen:
             self.matches[station.name] = Match(
@@ -181,7 +209,9 @@ class PlanMatch:
 
     def _relate_chains(self) -> None:
         references = {name: m for name, m in self.matches.items() if m.error_us is None}
-        ranked = sorted(references, key=lambda name: _timed_to_us(references[name].found))
+        ranked = sorted(
+            references, key=lambda n: (n in self.confounded, _timed_to_us(references[n].found))
+        )
         for index, name in enumerate(ranked[1:], 1):
             match = references[name]
             # The earlier chain that shares the longest step with this one says the most.

@@ -109,9 +109,13 @@ def width_checks(
     }
     if not profiles:
         yield NotRun(name="pulse width", reason="the bandwidth is too small to show the shape")
+    elif unseen := sorted({name for one in plan_matches for name in one.matches} - set(profiles)):
+        yield NotRun(name=f"pulse width of {listed(unseen)}", reason="its shape was not measured")
     best: distortion.Width | None = None
     band = config.bench.channel.band_pass
-    for name, profile in sorted(profiles.items(), key=lambda item: item[1].noise):
+    confounded = {name for plan_match in plan_matches for name in plan_match.confounded}
+    for name in sorted(profiles, key=lambda name: (name in confounded, profiles[name].noise)):
+        profile = profiles[name]
         response = [band.response(CARRIER_HZ + FREQUENCY_HZ)] if band else []
         others = [profile.pulses[0] * one for one in response]
         width = distortion.width(profile, others, best.pulse if best else None)

@@ -30,7 +30,7 @@ class _Errors:
 Compare = Callable[[Match, Match, float], _Errors]
 
 
-def timing_checks(plan_match: PlanMatch, start_s: float, tolerance_us: float) -> Iterator[Check]:
+def timing_checks(plan_match: PlanMatch, tolerance_us: float) -> Iterator[Check]:
     """The error at the start, which the match gives, plus the change since then."""
     for name, match, change in _against_reference(plan_match, _change_us, tolerance_us):
         if match.error_us is not None or len(change.value) > 1:
@@ -42,14 +42,16 @@ def timing_checks(plan_match: PlanMatch, start_s: float, tolerance_us: float) ->
                 at_start_us,
                 tolerance_us,
                 "µs",
-                start_s,
+                plan_match.start_s,
             )
 
 
-def level_checks(plan_match: PlanMatch, start_s: float, tolerance_db: float) -> Iterator[Check]:
+def level_checks(plan_match: PlanMatch, tolerance_db: float) -> Iterator[Check]:
     for name, _, errors in _against_reference(plan_match, _level_db, tolerance_db):
         if errors.std.any():
-            yield _worst(f"{name}: relative level", errors, 0.0, 0.0, tolerance_db, "dB", start_s)
+            yield _worst(
+                f"{name}: relative level", errors, 0.0, 0.0, tolerance_db, "dB", plan_match.start_s
+            )
 
 
 def _worst(
@@ -79,7 +81,8 @@ def _against_reference(
     """The reference itself has one error, of 0."""
     matches = plan_match.matches
     ranked = sorted(
-        matches.values(), key=lambda m: (len(m.detail.steps), -(1 / m.detail.bins.variance).sum())
+        plan_match.references().values(),
+        key=lambda m: (len(m.detail.steps), -(1 / m.detail.bins.variance).sum()),
     )
     best: tuple[int, dict[str, _Errors]] | None = None
     for reference in ranked[:3]:
@@ -128,9 +131,9 @@ def _change_us(match: Match, reference: Match, tolerance_us: float) -> _Errors:
     own, other = match.detail.bins, reference.detail.bins
     if not np.isfinite(own.variance + other.variance).any():
         return _NONE
-    turn = np.exp(1j * np.angle(own.phasor * other.phasor.conj()))
-    values = [turn, own.late_us - other.late_us, np.hypot(own.std_us, other.std_us)]
-    (turn, late_us, block_us), variance, at_s = _pooled(
+    phase = np.exp(1j * np.angle(own.phasor * other.phasor.conj()))
+    values = [phase, own.late_us - other.late_us, np.hypot(own.std_us, other.std_us)]
+    (phase, late_us, block_us), variance, at_s = _pooled(
         own, other, values, carrier_std_us, tolerance_us
     )
     variance = np.append(0, variance[1:] + variance[0])
@@ -138,7 +141,7 @@ def _change_us(match: Match, reference: Match, tolerance_us: float) -> _Errors:
     cycle_us = 5 * np.hypot(envelope_std_us(variance), np.hypot(block_us, block_us[0]))
     if match.detail.profile is None:
         cycle_us += 3 * CYCLE_US
-    change_us = lateness_us(turn * turn[0].conj(), late_us - late_us[0], cycle_us)
+    change_us = lateness_us(phase * phase[0].conj(), late_us - late_us[0], cycle_us)
     return _Errors(change_us, carrier_std_us(variance), at_s)
 
 

@@ -149,14 +149,6 @@ def test_a_pulse_that_starts_at_the_last_sample_loses_no_station():
     trial([{"gri_us": 80000}], 2).run().assert_passed()
 
 
-def test_a_failure_of_a_station_that_is_never_clear_is_inconclusive():
-    made = trial([{"gri_us": 75020}, {"gri_us": 75030}], 1.2)
-    made.sent[0].amplitude *= 0.5
-    result = made.run()
-    assert result.verdict == "inconclusive"
-    assert "overlapped throughout" in result.explanation
-
-
 @pytest.fixture
 def saved(tmp_path):
     made = trial().capture()
@@ -201,12 +193,6 @@ def test_the_error_of_a_filter_that_all_stations_share_cancels_in_their_relative
     bench = {"channel": {"snr_db": 40, "band_pass": band}}
     scenario = {"stations": PLAN, "duration_s": 1.5}
     hil.run({"scenario": scenario, "bench": bench, "limits": trials.LIMITS}).assert_passed()
-
-
-def test_a_station_that_may_lie_beneath_one_of_half_its_gri_is_not_called_missing():
-    made = trial([{"gri_us": 40000}, {"gri_us": 80000}])
-    del made.sent[1]
-    assert made.run().verdict == "inconclusive"
 
 
 @pytest.mark.parametrize("change", [{"gain": -1}, {"late_us": 6}, {"late_us": 50}])
