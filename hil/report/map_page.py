@@ -1,6 +1,7 @@
 """What `hil map` writes: the page and the table of values."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -19,7 +20,7 @@ from hil.report.figure import INK, OUTCOME_COLORS, RULE, embedded, new_figure
 from hil.report.page import render
 
 _VALUES = "field_dbuv_per_m", "snr_db", "sir_db", "timing_rms_ns"
-_TITLE_CHARACTERS = 96  # across a row of small maps
+_TITLE_CHARACTERS = 84  # across a row of small maps
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
@@ -84,7 +85,9 @@ def _each(found: Coverage, values: Floats, label: str, colors: str, norm: Normal
         image = _draw(axes, found, own, colors, norm)
         if one.place:
             _mark(axes, found, one.place.position, "", "^", INK)
-        axes.set_title(one.name[: _TITLE_CHARACTERS // columns])
+        axes.set_title(
+            textwrap.fill(one.name, _TITLE_CHARACTERS // columns, max_lines=2, placeholder="…")
+        )
         axes.label_outer()
     for axes in panels[len(found.stations) - columns : len(found.stations)]:
         axes.tick_params(labelbottom=True)  # the last row may be short
