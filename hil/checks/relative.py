@@ -12,7 +12,7 @@ import numpy as np
 from hil.analysis.measurement import BIN_US, Bins, Floats
 from hil.analysis.metrics.lateness import carrier_std_us, envelope_std_us, lateness_us, level_std_db
 from hil.analysis.thresholds import sigmas_for
-from hil.checks.decision import FALSE_FAILURE, worst
+from hil.checks.decision import FALSE_FAILURE, judge, worst
 from hil.checks.plan import Match, PlanMatch
 from hil.result import Check
 from waveforms.pulse import CYCLE_US
@@ -26,6 +26,9 @@ class _Errors:
     std: Floats
     at_s: Floats
 
+
+_REFERENCE = _Errors(*np.zeros((3, 1)))  # against itself
+_NOT_TOGETHER = _Errors(*np.zeros((3, 1)))  # no bin holds both stations
 
 Compare = Callable[[Match, Match, float], _Errors]
 
@@ -48,7 +51,18 @@ def timing_checks(plan_match: PlanMatch, tolerance_us: float) -> Iterator[Check]
 
 def level_checks(plan_match: PlanMatch, tolerance_db: float) -> Iterator[Check]:
     for name, _, errors in _against_reference(plan_match, _level_db, tolerance_db):
-        if errors.std.any():
+        if errors is _NOT_TOGETHER:
+            reason = "it was never measured at the same time as the reference station"
+            yield judge(
+                f"{name}: relative level",
+                None,
+                0,
+                low=-tolerance_db,
+                high=tolerance_db,
+                unit="dB",
+                reason=reason,
+            )
+        elif errors is not _REFERENCE:
             yield _worst(
                 f"{name}: relative level", errors, 0.0, 0.0, tolerance_db, "dB", plan_match.start_s
             )
@@ -78,7 +92,6 @@ def _worst(
 def _against_reference(
     plan_match: PlanMatch, compare: Compare, tolerance: float
 ) -> Iterator[tuple[str, Match, _Errors]]:
-    """The reference itself has one error, of 0."""
     matches = plan_match.matches
     ranked = sorted(
         plan_match.references().values(),
@@ -87,7 +100,7 @@ def _against_reference(
     best: tuple[int, dict[str, _Errors]] | None = None
     for reference in ranked[:3]:
         errors = {
-            name: _NONE if match is reference else compare(match, reference, tolerance)
+            name: _REFERENCE if match is reference else compare(match, reference, tolerance)
             for name, match in matches.items()
         }
         outside = sum(np.abs(one.value).max() > tolerance for one in errors.values())
@@ -97,9 +110,6 @@ def _against_reference(
             break
     for name, errors_of_one in best[1].items() if best else ():
         yield name, matches[name], errors_of_one
-
-
-_NONE = _Errors(*np.zeros((3, 1)))
 
 
 def _pooled(
@@ -130,7 +140,7 @@ def _pooled(
 def _change_us(match: Match, reference: Match, tolerance_us: float) -> _Errors:
     own, other = match.detail.bins, reference.detail.bins
     if not np.isfinite(own.variance + other.variance).any():
-        return _NONE
+        return _NOT_TOGETHER
     phase = np.exp(1j * np.angle(own.phasor * other.phasor.conj()))
     values = [phase, own.late_us - other.late_us, np.hypot(own.std_us, other.std_us)]
     (phase, late_us, block_us), variance, at_s = _pooled(
@@ -149,7 +159,7 @@ def _level_db(match: Match, reference: Match, tolerance_db: float) -> _Errors:
     """By the ground wave or by all paths, whichever agrees: a near sky wave may be unresolved."""
     own, other = match.detail.bins, reference.detail.bins
     if not np.isfinite(own.variance + other.variance).any():
-        return _NONE
+        return _NOT_TOGETHER
     ground_db = 20 * np.log10((np.abs(own.phasor) + 1e-30) / (np.abs(other.phasor) + 1e-30))
     ground_db -= match.planned.level_db - reference.planned.level_db
     values = [ground_db, ground_db + 10 * np.log10(own.energy / other.energy)]

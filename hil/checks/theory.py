@@ -24,11 +24,12 @@ from waveforms.station import Station, as_planned
 
 NAME = "scatter and bias as computed"
 SIGMAS = 5.0  # of the noise's sampling error: a sound station fails less than once in 10⁵ runs
-# These are empirical, and held by benchmarks/theory.py.
+# Empirical: benchmarks/theory.py tries them, and tests/hil/checks/test_theory.py a slice.
 _UNMOVED_NS = 10.0  # a smaller peak error counts as none
 _FLOOR_NS = 1.0  # what the synthesis and the analysis leave of a clean signal
 _MEASURED_NOISE_SHARE = 0.5  # a measured SNR says nothing of the noise's colour
 _MIN_TIME_CONSTANTS = 4  # in lock; before that the loop's start dominates
+_MAX_START_US = 1000.0  # of a capture that counts as starting with the transmission
 _MIN_CUTOFF_HZ = 20e3
 _MIN_BAND_HZ = 20e3
 _MIN_SKY_DELAY_US, _MAX_SKY_RATIO = 38.0, 2.0
@@ -37,24 +38,30 @@ _MAX_SKY_READING = 0.003  # at the tracking point, against the ground wave
 
 def with_theory(config: Config, comparison: Comparison, epoch: Epoch) -> Comparison:
     measurement = comparison.measurement
-    found = {station.name: station for station in measurement.stations if station.name}
+    stations = list(measurement.stations)
+    found = {station.name: index for index, station in enumerate(stations) if station.name}
     if not found:
         return comparison
     planned = as_planned(config.scenario.build())
     reception = _reception(config, planned, measurement)
-    timed = epoch.epoch_us is not None and len(measurement.segments) == 1
+    from_start = epoch.epoch_us is not None and epoch.epoch_us < _MAX_START_US
+    timed = from_start and len(measurement.segments) == 1
     predictions: Sequence[Prediction | None] = [None] * len(planned)
-    if config.bench.transmitter:
-        locks_s = [found[s.name].lock.time_to_lock_s if s.name in found else None for s in planned]
+    # A simulated channel says nothing of a capture that it may not have made.
+    if config.bench.transmitter and (timed or not _states_its_noise(config)):
+        locks_s = [
+            stations[found[s.name]].lock.time_to_lock_s if s.name in found else None
+            for s in planned
+        ]
         predictions = predict(planned, reception, locks_s)
 
     common = _unknown_bench(config, reception, timed)
     checks: list[Check] = []
     skipped: dict[tuple[str, str], list[str]] = defaultdict(list)
     for station, prediction in zip(planned, predictions, strict=True):
-        if (result := found.get(station.name)) is None:
+        if (index := found.get(station.name)) is None:
             continue
-        result = found[station.name] = _beside(result, prediction, station, planned, reception)
+        result = stations[index] = _beside(stations[index], prediction, station, planned, reception)
         if prediction and timed:
             curve = thinned(prediction.at_s, prediction.toa_ns)
             measurement.traces.computed_toa[station.name] = curve
@@ -70,7 +77,6 @@ def with_theory(config: Config, comparison: Comparison, epoch: Epoch) -> Compari
         NotRun(name=name if common else f"{name}, for {listed(names)}", reason=reason)
         for (name, reason), names in skipped.items()
     ]
-    stations = [found[s.name] if s.name else s for s in measurement.stations]
     return Comparison(
         replace(measurement, stations=stations),
         [*comparison.checks, *checks],

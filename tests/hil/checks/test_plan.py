@@ -80,6 +80,14 @@ def test_one_weak_pulse_in_the_group_fails():
     assert names(made.run(), "fail") == {"X: pulse level"}
 
 
+def test_a_level_that_could_not_be_compared_is_no_pass():
+    config = parse_config({"scenario": {"stations": PLAN}, "limits": trials.LIMITS})
+    measurement = analyze(trial().capture(), config.settings)
+    measurement.segments[0].details[2].bins.variance[:] = np.inf
+    result = against_plan(config, measurement, Epoch(), [], {})
+    assert names(result, "inconclusive") == {"X: relative level"}
+
+
 def test_chains_that_drift_apart_fail():
     made = trial()
     made.sent[0].start_us *= 1 + 5e-6

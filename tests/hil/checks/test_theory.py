@@ -8,7 +8,12 @@ from dataclasses import replace
 import pytest
 
 import hil
+from hil.analysis.pipeline import analyze
+from hil.checks.plan import Epoch
+from hil.config import parse_config
 from hil.runner import rig
+from hil.runner.plan import against_plan
+from tests.hil.checks.test_plan import trial as plan_trial
 from tests.hil.checks.theory_trials import awkward, scenario, trial
 from tests.hil.runs import check, command, config, names, no_figures, run, saved, step  # noqa: F401
 from waveforms.station import Flaws
@@ -79,6 +84,15 @@ def test_outside_the_model_it_is_listed_as_not_run(changes, reason):
     (skipped,) = (one for one in result.not_run if one.name.startswith("scatter and bias"))
     assert reason in skipped.reason
     assert math.isfinite(result.station("A").lock.computed_toa_std_ns)
+
+
+@pytest.mark.parametrize("epoch_us", [None, 2 * 46400.0], ids=["foreign", "an event's file"])
+def test_a_capture_from_later_on_is_not_held_to_the_theory_of_the_start(epoch_us):
+    planned = parse_config(config(b=None, **QUICK))
+    measurement = analyze(plan_trial([{"gri_us": 46400}], 3).capture(), planned.settings)
+    result = against_plan(planned, measurement, Epoch(epoch_us), [], {})
+    assert not any("as computed" in one.name for one in result.checks)
+    assert result.station("A").lock.computed_toa_std_ns is None
 
 
 def test_the_table_and_the_report_say_that_carriers_in_phase_flatter(tmp_path):
