@@ -95,21 +95,12 @@ def analyze_capture(
     )
     notes = [*capture.notes, *notes]  # complete only now that it has been read
     if plan:
-        from hil.checks.plan import Epoch
-        from hil.runner.plan import against_plan, bench_of, epoch_of
+        from hil.runner.plan import file_against_plan
 
-        used = {key: getattr(settings, key) for key in ("mitigation", "time_constant_s", "start")}
-        plan = plan.model_copy(update={"analysis": plan.analysis.model_copy(update=used)})
-        epoch = Epoch()
-        if bench := bench_of(capture):  # it knows when the transmission began, and the channel
-            bench = bench.model_copy(update={"calibration": calibration and str(calibration)})
-            plan = plan.model_copy(update={"bench": bench})
-            epoch = epoch_of(bench, source.info, correction)
-        origin |= {"config": plan.model_dump(mode="json"), "plan": plan.name}
-        result = against_plan(plan, measurement, epoch, source.faults, origin, notes)
-        return Run(capture.path.name, result, measurement.traces)
-    checks = gri_checks(measurement, settings.gris_us)
-    for station in measurement.stations:
-        station.lock.toa_bias_ns = None  # there is no plan to be biased against
-    result = conclude(measurement, checks, source.faults, origin, notes, [_NO_LIMITS])
+        result = file_against_plan(plan, capture, correction, settings, measurement, origin, notes)
+    else:
+        checks = gri_checks(measurement, settings.gris_us)
+        for station in measurement.stations:
+            station.lock.toa_bias_ns = None  # there is no plan to be biased against
+        result = conclude(measurement, checks, source.faults, origin, notes, [_NO_LIMITS])
     return Run(capture.path.name, result, measurement.traces)

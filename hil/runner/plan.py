@@ -1,4 +1,4 @@
-"""What a run and the analysis of a file against a plan have in common."""
+"""Judges a measurement against a plan: that of a run, or one given for a file."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from calibration.correction import Correction
 from drivers.base import Fault, StreamInfo
 from drivers.bench import BenchSettings
 from drivers.files.capture import Capture
-from hil.analysis.measurement import Measurement
+from hil.analysis.measurement import Measurement, Settings
 from hil.checks.comparison import compare
 from hil.checks.plan import Epoch
 from hil.checks.theory import with_theory
@@ -30,7 +30,7 @@ def epoch_of(bench: BenchSettings, info: StreamInfo, correction: Correction | No
     return Epoch(epoch_us - bench.channel.delay_us, 0.0 if ideal else None)
 
 
-def bench_of(capture: Capture) -> BenchSettings | None:
+def _bench_of(capture: Capture) -> BenchSettings | None:
     """The bench that made a capture; None if another program did."""
     try:
         return BenchSettings.model_validate(capture.provenance["config"]["bench"])
@@ -57,3 +57,24 @@ def against_plan(
         [*notes, *comparison.notes],
         comparison.not_run,
     )
+
+
+def file_against_plan(
+    plan: Config,
+    capture: Capture,
+    correction: Correction | None,
+    settings: Settings,
+    measurement: Measurement,
+    provenance: dict[str, Any],
+    notes: Sequence[str],
+) -> Result:
+    """The plan takes the settings that were used, and the bench of a capture that the rig made."""
+    used = {key: getattr(settings, key) for key in ("mitigation", "time_constant_s", "start")}
+    plan = plan.model_copy(update={"analysis": plan.analysis.model_copy(update=used)})
+    epoch = Epoch()
+    if bench := _bench_of(capture):  # it knows when the transmission began, and the channel
+        bench = bench.model_copy(update={"calibration": correction and correction.name})
+        plan = plan.model_copy(update={"bench": bench})
+        epoch = epoch_of(bench, capture.info, correction)
+    provenance = provenance | {"config": plan.model_dump(mode="json"), "plan": plan.name}
+    return against_plan(plan, measurement, epoch, capture.faults, provenance, notes)
