@@ -1,7 +1,7 @@
 """Applies a calibration to a stream of samples."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 from os import PathLike
@@ -13,7 +13,7 @@ from calibration.comb import PERIOD_S
 from calibration.identity import check_age, check_bench, check_form, check_origin
 from calibration.inverse import MAX_BOOST_DB, inverse, restored_hz, uncertainty
 from calibration.record import Calibration, load
-from drivers.base import Block, Fault, Samples, Source, StreamInfo
+from drivers.base import Block, Samples, Source, SourceWrapper, StreamInfo
 from drivers.bench import Bench
 from drivers.files.capture import Capture
 from waveforms.pulse import CARRIER_HZ
@@ -114,9 +114,10 @@ def for_capture(
     return correction
 
 
-class _Corrected:
+class _Corrected(SourceWrapper):
     def __init__(self, source: Source, correction: Correction, low_noise: bool) -> None:
-        self._source, self._correction, self._low_noise = source, correction, low_noise
+        super().__init__(source)
+        self._correction, self._low_noise = correction, low_noise
 
     @property
     def info(self) -> StreamInfo:
@@ -130,10 +131,6 @@ class _Corrected:
         step = info.step and info.step / self._correction.gain
         unit = self._correction.unit
         return replace(info, unit=unit, full_scale=None, step=step, bandwidth_hz=bandwidth_hz)
-
-    @property
-    def faults(self) -> Sequence[Fault]:
-        return self._source.faults
 
     def blocks(self) -> Iterator[Block]:
         for breaks, segment in groupby(self._counted(), key=lambda item: item[0]):

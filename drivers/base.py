@@ -72,6 +72,21 @@ class Source(Protocol):
         """Blocks of bounded size, whose memory is not reused."""
 
 
+class SourceWrapper:
+    """The base of a source that draws on another, and has that one's form and faults."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    @property
+    def info(self) -> StreamInfo:
+        return self._source.info
+
+    @property
+    def faults(self) -> Sequence[Fault]:
+        return self._source.faults
+
+
 class Receiver(Source, Protocol):
     """A streaming radio or a single-shot scope. Arm it, start the transmitter, read the blocks."""
 

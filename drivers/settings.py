@@ -64,6 +64,11 @@ def parse(model: type[Model], data: Any, path: str | PathLike[str], key: str = "
     raise InputError(f"{path}: {len(lines)} problems{shown}")
 
 
+def is_placeholder(address: str) -> bool:
+    """Whether an instrument's address is still to be filled in."""
+    return bool(re.search(r"fill.?(me.?)?in|change.?me|^todo$|x\.x|^$", address, re.IGNORECASE))
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """'did you mean …?' if one of the choices is close, else the list of them."""
     choices = list(choices)

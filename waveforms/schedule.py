@@ -1,7 +1,7 @@
 """Which pulses a set of stations sends, and when: a pure function of time and a seed."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,13 +52,6 @@ class Schedule:
     def pulses(self, start_us: float, end_us: float) -> list[Emission]:
         """For each station, the pulses really sent that start in [start_us, end_us)."""
         return [self._sent(index, start_us, end_us) for index in range(len(self.stations))]
-
-    def windows(
-        self, start_us: float, end_us: float
-    ) -> Iterator[tuple[int, int, Integers, Floats]]:
-        """The same as (GRI, station, groups, starts), the form in which overlap is counted."""
-        for sent in self.pulses(start_us, end_us):
-            yield sent.gri_us, sent.station, sent.group, sent.start_us
 
     def _sent(self, index: int, start_us: float, end_us: float) -> Emission:
         station = self.stations[index]

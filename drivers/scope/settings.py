@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from drivers.settings import StrictModel
+from drivers.settings import StrictModel, is_placeholder
 
 # Below this the band's image, or the pulse's skirts, fold onto 80 to 120 kHz.
 MIN_RATE_HZ = 400e3
@@ -56,7 +56,7 @@ _RESOURCE = re.compile(
     r"|GPIB\d*::\d+(::\d+)?::INSTR",
     re.IGNORECASE | re.ASCII,
 )
-_PLACEHOLDER = re.compile(r"fill.?(me.?)?in|change.?me|^todo$|x\.x|^$", re.IGNORECASE)
+
 _EXAMPLE = "such as TCPIP::192.168.1.20::INSTR or TCPIP::192.168.1.20::5025::SOCKET"
 
 
@@ -128,7 +128,7 @@ class ScopeSettings(StrictModel):
         if value is None:
             return None
         address = value.strip()
-        if _PLACEHOLDER.search(address):
+        if is_placeholder(address):
             raise ValueError(f"fill in the scope's VISA address, {_EXAMPLE}")
         if len(address) > 255 or not _RESOURCE.fullmatch(address):
             raise ValueError(f"{address[:60]!r} is not one instrument's VISA address, {_EXAMPLE}")

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from drivers.settings import StrictModel
+from drivers.settings import StrictModel, is_placeholder
 
 Reference = Literal["internal", "external", "gpsdo", "mimo"]
 
@@ -17,7 +17,6 @@ MAX_RATE_HZ = 10e6
 EMULATED_SERIAL = "EMULATED"  # all that tells the emulator from a radio
 
 _HOST_NAME = re.compile(r"(?=.*[A-Za-z])[A-Za-z0-9]([A-Za-z0-9.-]{0,251}[A-Za-z0-9])?")
-_PLACEHOLDER = re.compile(r"fill.?(me.?)?in|change.?me|^todo$|x\.x|^$", re.IGNORECASE)
 
 
 class SimulatedFault(StrictModel):
@@ -94,7 +93,7 @@ class UsrpSettings(StrictModel):
     def _one_radio(cls, value: object) -> str:
         """UHD broadcasts when given no address, and takes whichever radio answers."""
         address = "" if value is None else str(value).strip().removeprefix("addr=")
-        if _PLACEHOLDER.search(address):
+        if is_placeholder(address):
             raise ValueError(
                 "fill in the radio's IP address, such as 192.168.10.2; `uhd_find_devices` lists it"
             )

@@ -1,9 +1,9 @@
 """What a caller may see of a measurement while it goes on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from drivers.base import Block, Fault, Source, StreamInfo
+from drivers.base import Block, Source, SourceWrapper
 
 if TYPE_CHECKING:
     from hil.analysis.measurement import Progress
@@ -28,19 +28,12 @@ class ProgressListener:
 SILENT = ProgressListener()
 
 
-class ObservedSource:
+class ObservedSource(SourceWrapper):
     """A source that tells a listener how far it has been read."""
 
     def __init__(self, source: Source, listener: ProgressListener) -> None:
-        self._source, self._listener = source, listener
-
-    @property
-    def info(self) -> StreamInfo:
-        return self._source.info
-
-    @property
-    def faults(self) -> Sequence[Fault]:
-        return self._source.faults
+        super().__init__(source)
+        self._listener = listener
 
     def blocks(self) -> Iterator[Block]:
         samples = 0

@@ -16,10 +16,11 @@ from drivers.scope.record import Codes, Record, Refusal
 _RUN_BIT = 8
 
 
-class KeysightChannels(Dialect):
-    """Keysight's vertical commands, which Rigol shares."""
+class KeysightCommands(Dialect):
+    """Keysight's vertical and trigger commands, which Rigol shares."""
 
     skew = "PROBe:SKEW"
+    external = "EXTernal"
 
     def set_probe(self, channel: int, attenuation: float) -> None:
         self.set_mode(f":CHANnel{channel}:PROBe", attenuation)
@@ -37,8 +38,15 @@ class KeysightChannels(Dialect):
     def hide_channel(self, channel: int) -> None:
         self.link.write(f":CHANnel{channel}:DISPlay 0")
 
+    def set_trigger(self, channel: int | None, level_v: float) -> None:
+        self.set(":TRIGger:MODE", "EDGE")
+        self.set(":TRIGger:EDGE:SOURce", f"CHANnel{channel}" if channel else self.external)
+        self.set_trigger_detail(":TRIGger:EDGE:SLOPe", "POSitive")
+        self.set_trigger_detail(":TRIGger:EDGE:LEVel", level_v, slack=abs(level_v) / 2)
+        self.set_trigger_detail(":TRIGger:SWEep", "NORMal")
 
-class Keysight(KeysightChannels):
+
+class Keysight(KeysightCommands):
     name = "Keysight InfiniiVision"
     _armed = False
 
@@ -46,13 +54,6 @@ class Keysight(KeysightChannels):
         self.set_mode(":TIMebase:MODE", "MAIN")
         self.set_mode(":ACQuire:MODE", "RTIMe")
         self.set_mode(":ACQuire:TYPE", "HRESolution" if self.settings.high_resolution else "NORMal")
-
-    def set_trigger(self, channel: int | None, level_v: float) -> None:
-        self.set(":TRIGger:MODE", "EDGE")
-        self.set(":TRIGger:EDGE:SOURce", f"CHANnel{channel}" if channel else "EXTernal")
-        self.set_trigger_detail(":TRIGger:EDGE:SLOPe", "POSitive")
-        self.set_trigger_detail(":TRIGger:EDGE:LEVel", level_v, slack=abs(level_v) / 2)
-        self.set_trigger_detail(":TRIGger:SWEep", "NORMal")
 
     def set_timebase(self, span_s: float) -> Plan:
         def attempt(scale_s: float) -> float:

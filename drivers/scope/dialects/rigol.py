@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from drivers.scope.dialects.base import PRETRIGGER, Plan, State, agrees, ten_fields
-from drivers.scope.dialects.keysight import KeysightChannels
+from drivers.scope.dialects.keysight import KeysightCommands
 from drivers.scope.link import to_number
 from drivers.scope.record import Codes, Record, Refusal
 
@@ -13,8 +13,9 @@ CHUNK_POINTS = 250_000
 _RETRIES, _RETRY_S = 5, 0.2  # an MSO5000 that is asked too early sends an empty block
 
 
-class _Rigol(KeysightChannels):
+class _Rigol(KeysightCommands):
     skew = "TCALibrate"
+    external = "EXT"
     form = "BYTE"
     models_with_external_input: str
     depths: tuple[int, ...]
@@ -28,11 +29,7 @@ class _Rigol(KeysightChannels):
     def set_trigger(self, channel: int | None, level_v: float) -> None:
         if channel is None and not re.match(self.models_with_external_input, self.model):
             raise self.no_external_input()
-        self.set(":TRIGger:MODE", "EDGE")
-        self.set(":TRIGger:EDGE:SOURce", f"CHANnel{channel}" if channel else "EXT")
-        self.set_trigger_detail(":TRIGger:EDGE:SLOPe", "POSitive")
-        self.set_trigger_detail(":TRIGger:EDGE:LEVel", level_v, slack=abs(level_v) / 2)
-        self.set_trigger_detail(":TRIGger:SWEep", "NORMal")
+        super().set_trigger(channel, level_v)
 
     def set_timebase(self, span_s: float) -> Plan:
         def at_depth(depth: int) -> float:
