@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from drivers.errors import InputError
 from drivers.files.extremes import PEAK_DETECT, holds_extremes
-from drivers.files.native_header import Header, checked
+from drivers.files.native_header import NativeHeader, checked
 from drivers.files.recording import BLOCK_SAMPLES, Channel, Recording, Stored
 from drivers.files.table import SCREEN_NOTE, SCREEN_SAMPLES
 from drivers.files.text import file_size
@@ -41,7 +41,7 @@ def read(stored: Stored) -> Recording:
     return recording
 
 
-def _describe(waveform: Any, stored: Stored, header: Header) -> Recording:
+def _describe(waveform: Any, stored: Stored, header: NativeHeader) -> Recording:
     path = stored.path
     traces = [c for c in waveform.channels if c.volts is not None and len(c.volts)]
     if not traces:
@@ -128,7 +128,7 @@ def _unit(trace: Any) -> str | None:
     return {"v": "V", "a": "A"}.get(getattr(trace.unit, "name", "").lower())
 
 
-def _require_memory(stored: Stored, header: Header) -> None:
+def _require_memory(stored: Stored, header: NativeHeader) -> None:
     """Linux kills a process that takes too much, and no message could follow."""
     needed = stored.size * header.memory_factor
     if (free := free_bytes()) and needed > free:

@@ -26,7 +26,7 @@ _EXTREMA, _PEAK_DETECT = 6, 9  # LeCroy's types of record
 
 
 @dataclass(frozen=True)
-class Header:
+class NativeHeader:
     path: Path  # for RigolWFM to read
     memory_factor: float = 20  # its peak memory for each byte of the file
     unit: str | None = None
@@ -38,7 +38,7 @@ def has_signature(head: bytes) -> bool:
 
 
 @contextmanager
-def checked(stored: Stored) -> Iterator[Header]:
+def checked(stored: Stored) -> Iterator[NativeHeader]:
     with stored.open() as file:
         head = file.read(_HEAD_BYTES)
     if match := _ISF.match(head):
@@ -49,16 +49,18 @@ def checked(stored: Stored) -> Iterator[Header]:
     elif match := _TEKTRONIX.match(head):
         at = 186 if match[2] == b"1" else 188
         width = int.from_bytes(head[15:16]) or 2
-        yield Header(stored.path, _SAMPLE_MEMORY / width, _unit(head[at : at + 20]))
+        yield NativeHeader(stored.path, _SAMPLE_MEMORY / width, _unit(head[at : at + 20]))
     elif _FLOATS.match(head):
         _refuse_nan(stored)
-        yield Header(stored.path, (_DHO_MEMORY if head[:4] == b"RG03" else _SAMPLE_MEMORY) / 4)
+        yield NativeHeader(
+            stored.path, (_DHO_MEMORY if head[:4] == b"RG03" else _SAMPLE_MEMORY) / 4
+        )
     else:
-        yield Header(stored.path)
+        yield NativeHeader(stored.path)
 
 
 @contextmanager
-def _isf(stored: Stored, head: bytes, curve: int) -> Iterator[Header]:
+def _isf(stored: Stored, head: bytes, curve: int) -> Iterator[NativeHeader]:
     """RigolWFM averages an envelope, takes all codes as signed, and does not count them."""
     path, text = stored.path, head[:curve].decode().upper()
 
@@ -81,7 +83,7 @@ def _isf(stored: Stored, head: bytes, curve: int) -> Iterator[Header]:
     end = curve + 2 + digits + int(block[2][:digits])
     if end > stored.size:
         raise truncated(path, f"its last {end - stored.size} bytes of samples are missing")
-    header = Header(path, _SAMPLE_MEMORY / width, _unit(field("YUN").encode()))
+    header = NativeHeader(path, _SAMPLE_MEMORY / width, _unit(field("YUN").encode()))
     with stored.open() as file:
         file.seek(end - 1)
         last, after = file.read(1), file.read(3)
@@ -97,10 +99,10 @@ def _isf(stored: Stored, head: bytes, curve: int) -> Iterator[Header]:
         yield replace(header, path=copy)
 
 
-def _lecroy(stored: Stored, descriptor: bytes) -> Header:
+def _lecroy(stored: Stored, descriptor: bytes) -> NativeHeader:
     """RigolWFM joins the segments of a sequence, and takes any record for volts against time."""
     if len(descriptor) < 346 or not descriptor[16:].startswith(b"LECROY_2"):
-        return Header(stored.path)
+        return NativeHeader(stored.path)
     order = "<" if descriptor[34] else ">"
     (is_word,) = struct.unpack_from(f"{order}H", descriptor, 32)
     sparsing, _, segments = struct.unpack_from(f"{order}3i", descriptor, 136)
@@ -112,7 +114,7 @@ def _lecroy(stored: Stored, descriptor: bytes) -> Header:
             f"{stored.path}: is thinned, or is not a record in time; save all points of a channel"
         )
     factor = _SAMPLE_MEMORY / (2 if is_word else 1)
-    return Header(stored.path, factor, _unit(descriptor[196:244]), max(segments, 1))
+    return NativeHeader(stored.path, factor, _unit(descriptor[196:244]), max(segments, 1))
 
 
 def _refuse_nan(stored: Stored) -> None:

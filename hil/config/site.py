@@ -9,7 +9,7 @@ from drivers.settings import StrictModel, suggest
 from hil.gri import carrier_phase, site
 from hil.gri.geography import distance_km
 from hil.gri.ground_wave import GROUNDS, Ground
-from hil.gri.site import Path
+from hil.gri.site import GroundPath
 from waveforms.station import MAX_LEVEL_DB, Echo, Station
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]
@@ -60,7 +60,7 @@ class SiteSettings(StrictModel):
     min_level_db: Annotated[float, Field(ge=-200, le=0)] | None = None  # weaker ones are left out
     worst_for: Name | None = None  # the station that gets the worst carrier phases
 
-    def paths_of(self, stations: Sequence[Station]) -> dict[str, Path]:
+    def paths_of(self, stations: Sequence[Station]) -> dict[str, GroundPath]:
         """By name, for the stations that have a place. Those at one place share their segments."""
         places = {one.name: one.place for one in stations if one.place}
         if not places:
@@ -117,11 +117,11 @@ class SiteSettings(StrictModel):
             )
         return list(carrier_phase.at_worst(tuple(arriving), names.index(self.worst_for)))
 
-    def _echo(self, path: Path) -> Echo | None:
+    def _echo(self, path: GroundPath) -> Echo | None:
         if not (sky := self.sky_wave):
             return None
         return Echo(float(site.sky_wave_lag_us(path.distance_km, sky.time)), sky.level_db)
 
 
-def strongest_dbuv_per_m(paths: dict[str, Path]) -> float:
+def strongest_dbuv_per_m(paths: dict[str, GroundPath]) -> float:
     return max(path.field_dbuv_per_m for path in paths.values())

@@ -22,7 +22,7 @@ _FA_OVER_FIELD_DB = 72.5  # ITU-R P.372's short monopole, in 20 kHz at 100 kHz
 
 
 @dataclass(frozen=True)
-class Path:
+class GroundPath:
     """The ground wave from one transmitter to the site."""
 
     distance_km: float
@@ -30,8 +30,8 @@ class Path:
     delay_us: float
 
 
-def path_over(segments: Sequence[Segment], power_kw: float) -> Path:
-    return Path(
+def path_over(segments: Sequence[Segment], power_kw: float) -> GroundPath:
+    return GroundPath(
         sum(length_km for _, length_km in segments),
         ground_wave.millington(ground_wave.field_dbuv_per_m, segments) + 10 * math.log10(power_kw),
         ground_wave.millington(ground_wave.delay_us, segments),
@@ -54,7 +54,7 @@ def noise_dbuv_per_m(fa_db: float) -> float:
 
 
 def received(
-    station: Station, path: Path, reference_dbuv_per_m: float, sky_wave: Echo | None
+    station: Station, path: GroundPath, reference_dbuv_per_m: float, sky_wave: Echo | None
 ) -> Station:
     """The station's own delay is that of its emission, and its own level is added."""
     level_db = station.level_db + path.field_dbuv_per_m - reference_dbuv_per_m

@@ -28,7 +28,7 @@ _ANALYSIS_LAG_S = 15.0
 _MAX_HELD_BYTES = 2e9
 
 
-class Recording:
+class BenchSource:
     """A `Source` of the receiver's raw samples, which are stored as they are read.
 
     Whatever ends it early once samples have come (`stop`, an instrument's error, a full disk)
@@ -130,13 +130,13 @@ def play(
     duration_s: float,
     folder: Path | None = None,
     stop: Event | None = None,
-) -> Iterator[Recording]:
+) -> Iterator[BenchSource]:
     """Read the recording's blocks within the `with` block. Without `folder` nothing is stored."""
     stop = stop or Event()
     if folder:
         check_space(folder, _bytes_needed(config, duration_s))
     with open_bench(config.bench, config.seed, stop) as bench:
-        recording = Recording(config, bench, duration_s, folder, stop)
+        recording = BenchSource(config, bench, duration_s, folder, stop)
         if bench.sender and stations:
             synth = synthesizer(stations, bench.sender.info, config.seed)
             count = math.ceil(_sending_s(config.bench, duration_s) * synth.rate_hz)

@@ -6,7 +6,7 @@ from typing import Any
 from drivers.sim.uhd.clock import CALL_NS, Clock
 from drivers.sim.uhd.rx import RxStreamer
 from drivers.sim.uhd.tx import TxStreamer
-from drivers.sim.uhd.world import Path, World
+from drivers.sim.uhd.world import SignalPath, World
 from drivers.usrp.settings import UsrpSettings, simulated_hardware
 
 MODES = ("A", "B", "AB", "BA")
@@ -99,13 +99,15 @@ class MultiUSRP(Clock):
         self.streamers.append(streamer := RxStreamer(self._world, self, self._paths["RX"]))
         return streamer
 
-    def _path(self, ends: Sequence[UsrpSettings], role: str) -> Path:
+    def _path(self, ends: Sequence[UsrpSettings], role: str) -> SignalPath:
         clock_hz, word_bits = self.get_master_clock_rate(), 32 if self._is_n2xx else 24
         for end in ends:
             if role == end.ROLE and end.simulate:
                 wired_to = end.slot, end.connector
-                return Path(clock_hz, word_bits, wired_to, end.simulate.board, end.simulate.faults)
-        return Path(clock_hz, word_bits, None, "unknown")
+                return SignalPath(
+                    clock_hz, word_bits, wired_to, end.simulate.board, end.simulate.faults
+                )
+        return SignalPath(clock_hz, word_bits, None, "unknown")
 
     def _select(self, side: str, markup: str) -> None:
         self._call(CALL_NS)

@@ -10,7 +10,7 @@ from drivers.base import Samples, StreamInfo
 from drivers.sim.uhd.clock import Clock
 from drivers.sim.uhd.tx import PACKET, STEPS
 from drivers.sim.uhd.values import report
-from drivers.sim.uhd.world import NS, Path, World, as_fc32
+from drivers.sim.uhd.world import NS, SignalPath, World, as_fc32
 
 X3X0_RESTART_NS = NS // 20
 
@@ -38,7 +38,7 @@ class _Line:
 
 
 class RxStreamer:
-    def __init__(self, world: World, clock: Clock, path: Path) -> None:
+    def __init__(self, world: World, clock: Clock, path: SignalPath) -> None:
         self._world = world
         self._clock = clock
         self._path = path

@@ -10,7 +10,7 @@ import numpy as np
 from drivers.base import Samples, StreamInfo
 from drivers.sim.uhd.clock import Clock
 from drivers.sim.uhd.values import report
-from drivers.sim.uhd.world import Path, World, as_fc32
+from drivers.sim.uhd.world import SignalPath, World, as_fc32
 
 PACKET = 363
 BUFFER = 1 << 18  # an N210's 1 MiB of sc16; an X310 holds half
@@ -54,7 +54,7 @@ class _Buffer:
 
 
 class TxStreamer:
-    def __init__(self, world: World, clock: Clock, path: Path) -> None:
+    def __init__(self, world: World, clock: Clock, path: SignalPath) -> None:
         self._world = world
         self._clock = clock
         self._path = path

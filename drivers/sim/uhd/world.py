@@ -24,7 +24,7 @@ class World:
 
 
 @dataclass
-class Path:
+class SignalPath:
     """One direction of a radio: how it is wired, and how it has been set."""
 
     clock_hz: float
