@@ -13,7 +13,7 @@ from pydantic import AwareDatetime, Field, model_validator
 
 from drivers.errors import InputError
 from drivers.files.text import read_text
-from drivers.settings import StrictModel, parse
+from drivers.settings import StrictModel, parse, without_format
 
 BAND_HZ = (80e3, 120e3)  # always covered; the table reaches further where the bench allows
 MAX_FILE_BYTES = 4 << 20
@@ -81,9 +81,5 @@ def load(path: str | PathLike[str]) -> Calibration:
         raise InputError(f"{path}: is not a calibration file ({error}); {remedy}") from None
     if not isinstance(data, dict) or not {"format", "response"} & data.keys():
         raise InputError(f"{path}: is not a calibration file; {remedy}")
-    if data.get("format", 1) != 1:
-        raise InputError(
-            f"{path}: format is {repr(data['format'])[:20]}, and this version reads format 1; "
-            "upgrade eloran-hil, or calibrate again"
-        )
-    return parse(Calibration, data, path)
+    others = without_format(data, path, "upgrade eloran-hil, or calibrate again")
+    return parse(Calibration, others | ({"format": 1} if "format" in data else {}), path)

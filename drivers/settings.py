@@ -64,6 +64,15 @@ def parse(model: type[Model], data: Any, path: str | PathLike[str], key: str = "
     raise InputError(f"{path}: {len(lines)} problems{shown}")
 
 
+def without_format(data: Mapping[str, Any], path: str | PathLike[str], fix: str) -> dict[str, Any]:
+    """The other keys of a file whose `format` is 1, however that is written, or is not stated."""
+    if str(data.get("format", 1)) not in ("1", "1.0"):
+        raise InputError(
+            f"{path}: format is {str(data['format'])[:20]}, and this version reads format 1; {fix}"
+        )
+    return {key: value for key, value in data.items() if key != "format"}
+
+
 def is_placeholder(address: str) -> bool:
     """Whether an instrument's address is still to be filled in."""
     return bool(re.search(r"fill.?(me.?)?in|change.?me|^todo$|x\.x|^$", address, re.IGNORECASE))

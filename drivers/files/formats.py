@@ -50,6 +50,8 @@ def _read(path: Path, options: Options) -> Recording:
     is_table = is_text(head) and not head.startswith(b"<?xml")  # Rohde & Schwarz's .bin is XML
     if native_header.has_signature(head) or (suffix in native.SUFFIXES and not is_table):
         return native.read(stored)
+    if suffix in (".yaml", ".yml"):
+        raise InputError(f"{path}: looks like a config, not a capture; use `hil run`")
     if is_text(head):
         return table.read(stored, options)
     if suffix in _UNREAD:

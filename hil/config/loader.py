@@ -1,6 +1,7 @@
 """Finds a config or a bench by path or bundled name, and validates it."""
 
 import logging
+import os
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -10,13 +11,15 @@ import configs
 from drivers.bench import BenchSettings
 from drivers.errors import InputError
 from drivers.files.yaml_file import load_yaml
-from drivers.settings import parse, suggest
+from drivers.settings import parse, suggest, without_format
 from hil.config.model import Config
+from hil.config.scenario import Scenario
 
 Where = str | PathLike[str]
 
 BUNDLED = Path(configs.__file__).parent
 DEFAULT_BENCH = "sim"
+_CAPTURE_SUFFIXES = (".sigmf", ".wav", ".csv", ".npy")
 
 
 def bundled(kind: str = "") -> dict[str, Path]:
@@ -34,6 +37,8 @@ def find(name: Where, kind: str = "", beside: Path = Path()) -> Path:
         pass  # too long or strange for a path, and reported below
     if str(name) in known:
         return known[str(name)]
+    if os.path.isdir(path):  # unlike Path.is_dir, it takes any name
+        raise InputError(f"{path}: is a folder; give a YAML file or a bundled name")
     raise InputError(
         f"{str(path)[:200]}: no such file, and no bundled one has that name; "
         + suggest(path.stem, known)
@@ -46,6 +51,8 @@ def load_config(name: Where, bench: Where | None = None, reads: str = "") -> Con
     The caller validates the section that it `reads`; a mistake in another command's is a warning.
     """
     path = find(name)
+    if path.suffix.lower().startswith(_CAPTURE_SUFFIXES):
+        raise InputError(f"{path}: looks like a capture, not a config; use `hil analyze`")
     if (data := load_yaml(path)) == {}:
         raise InputError(f"{path}: is empty; `hil init` writes an example")
     config = parse_config(data, path, bench)
@@ -69,6 +76,8 @@ def parse_config(data: Any, path: Where = "config", bench: Where | None = None) 
             f"{path}: {misplaced[0]}: belongs in the `bench:` section; "
             "if the whole file is a bench, give it with --bench"
         )
+    if misplaced := sorted(data.keys() & Scenario.model_fields.keys()):
+        raise InputError(f"{path}: {misplaced[0]}: belongs in the `scenario:` section")
     own = data.get("bench") or DEFAULT_BENCH
     if bench is not None:
         own = load_bench(bench)
@@ -90,6 +99,8 @@ def load_bench(name: Where, beside: Path = Path()) -> BenchSettings:
     data = _section(load_yaml(path), path)
     if data.keys() <= _KEYS and isinstance(data.get("bench"), dict):
         data = data["bench"]
+    elif isinstance(named := data.get("bench"), str):
+        raise InputError(f"{path}: is a config that names its bench; give --bench {named[:200]}")
     if not data:  # otherwise a truncated file would run on the simulated bench, and pass
         raise InputError(f"{path}: names no instruments; `hil init --bench NAME` writes a bench")
     return parse(BenchSettings, _anchored(data, path), path)
@@ -101,12 +112,7 @@ _KEYS = Config.model_fields.keys()
 def _section(data: Any, path: Path) -> dict[str, Any]:
     if not isinstance(data, Mapping):
         raise InputError(f"{path}: should hold `key: value` lines; `hil init` writes an example")
-    if str(data.get("format", 1)) not in ("1", "1.0"):
-        raise InputError(
-            f"{path}: format is {str(data['format'])[:20]}, and this version reads format 1; "
-            "correct it, or upgrade eloran-hil"
-        )
-    return {key: value for key, value in data.items() if key != "format"}
+    return without_format(data, path, "correct it, or upgrade eloran-hil")
 
 
 def _anchored(bench: Mapping[str, Any], path: Path) -> dict[str, Any]:

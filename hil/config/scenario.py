@@ -3,10 +3,11 @@
 import itertools
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, WrapValidator, field_validator, model_validator
 
 from drivers.settings import StrictModel
 from hil.config.site import Latitude, Longitude, SiteSettings
@@ -21,7 +22,13 @@ MAX_DURATION_S = 7 * 86_400.0
 # The default duration stays within these, whatever the cross-rate periods.
 DEFAULT_DURATION_S = (20.0, 1000.0)
 
-Gri = Annotated[int, AfterValidator(to_gri_us)]
+
+def _gri_us(given: Any, as_integer: Callable[[Any], int]) -> int:
+    """A fraction, such as a GRI in ms, is also told what a GRI is."""
+    return to_gri_us(given if isinstance(given, float) else as_integer(given))
+
+
+Gri = Annotated[int, WrapValidator(_gri_us)]
 Delay = Annotated[float, Field(ge=-1e9, le=1e9)]
 Level = Annotated[float, Field(ge=-100, le=100)]
 Seconds = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]

@@ -204,3 +204,10 @@ def test_a_bad_file_is_explained(plain, tmp_path, spoil, message):
     path.write_text(spoil(plain.model_dump(mode="json")))
     with pytest.raises(InputError, match=f"(?s)bench.json.*{message}"):
         load(path)
+
+
+@pytest.mark.parametrize("written", ["1", 1.0, "1.0"])
+def test_format_1_is_read_however_it_is_written(plain, tmp_path, written):
+    path = tmp_path / "bench.json"
+    path.write_text(json.dumps(plain.model_dump(mode="json") | {"format": written}))
+    assert load(path) == plain

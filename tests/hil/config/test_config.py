@@ -7,6 +7,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from drivers.files import open_capture
 from hil import InputError
 from hil.config import bundled, load_bench, load_config, parse_config
 from tests.hil.runs import config, saved
@@ -68,6 +69,8 @@ MANY = [{"gri_us": 40000 + 10 * n} for n in range(65)]
         (config(limits={"max_cri": 5}), "did you mean 'max_cri_percent'"),
         (config({"delay_ms": 1}), r"stations\[0\].delay_ms: unknown key; did you mean 'delay_us'"),
         (config({"gri_us": 46405}), r"stations\[0\].gri_us"),
+        (config({"gri_us": 46.4}), "46.4 is not a GRI: give 40000"),
+        (config(stations=[]), "stations: belongs in the `scenario:` section"),
         (config(receiver="sim"), "belongs in the `bench:` section"),
         (config(bench="usrp-smi"), "did you mean 'usrp-sim'"),
         (config(bench="~nobody-at-all/x"), "no such file"),
@@ -152,3 +155,16 @@ def test_a_mistake_in_a_section_stops_only_the_command_that_reads_it(tmp_path, c
     assert not caplog.text
     assert load_config(path, reads=other).model_dump()[key] == {"gri": 1}
     assert f"`hil {key}` would refuse" in caplog.text and f"{key}.gri: unknown" in caplog.text
+
+
+def test_a_file_of_the_wrong_kind_is_named_as_such(tmp_path):
+    whole = saved(tmp_path / "whole.yaml", config(bench="sim"))
+    (tmp_path / "air.wav").write_bytes(b"RIFF")
+    for mistake, message in (
+        (lambda: load_config(tmp_path), "is a folder"),
+        (lambda: load_config(tmp_path / "air.wav"), "use `hil analyze`"),
+        (lambda: load_config("recommended", bench=whole), "give --bench sim"),
+        (lambda: open_capture(whole), "use `hil run`"),
+    ):
+        with pytest.raises(InputError, match=message):
+            mistake()
