@@ -1,8 +1,8 @@
 """Finds a config or a bench by path or bundled name, and validates it."""
 
 import logging
-import os
 from collections.abc import Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -30,14 +30,14 @@ def bundled(kind: str = "") -> dict[str, Path]:
 def find(name: Where, kind: str = "", beside: Path = Path()) -> Path:
     """A file, relative to the folder `beside`, or else the bundled one of that name."""
     path, known = _beside(beside, name), bundled(kind)
-    try:
-        if path.is_file():
-            return path
-    except (OSError, ValueError):
-        pass  # too long or strange for a path, and reported below
+    is_file = is_folder = False
+    with suppress(OSError, ValueError):  # too long or strange for a path, and reported below
+        is_file, is_folder = path.is_file(), path.is_dir()
+    if is_file:
+        return path
     if str(name) in known:
         return known[str(name)]
-    if os.path.isdir(path):  # unlike Path.is_dir, it takes any name
+    if is_folder:
         raise InputError(f"{path}: is a folder; give a YAML file or a bundled name")
     raise InputError(
         f"{str(path)[:200]}: no such file, and no bundled one has that name; "

@@ -23,7 +23,8 @@ from waveforms.station import Station
 
 _CHUNK_US = 60e6  # of the schedule at a time, to bound memory
 _MARGIN_US = 20_000.0  # more than a group, a sky wave and a filter's ringing
-_TIE = 0.3  # of a Eurofix decision's cost: what noise and the loop's error can change; empirical
+# Empirical, and held by the near tie in tests/hil/checks/test_theory.py.
+_TIE = 0.3  # of a Eurofix decision's cost: what noise and the loop's error can change
 _STATES = np.exp(-2j * np.pi * np.array([-1, 0, 1]) / CYCLE_US)
 _IN_STATE = (eurofix.PATTERNS.T[:, None] == np.array([[-1], [0], [1]])).reshape(18, -1) * 1.0
 _SHIFTED = np.exp(-2j * np.pi * eurofix.PATTERNS / CYCLE_US)  # by symbol, for pulses 3 to 8
