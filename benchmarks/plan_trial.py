@@ -1,11 +1,13 @@
 """False failures, wrong passes and the coverage of the intervals, over seeded scenarios.
 
-Run: python -m benchmarks.plan_trial [TRIALS [FIRST_SEED]]. Exits 1 if a target is missed.
+Run: python -m benchmarks.plan_trial [TRIALS [FIRST_SEED [SECONDS]]].
+Exits 1 if a target is missed.
 """
 
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
 
 import numpy as np
 
@@ -14,8 +16,8 @@ from tests.hil.analysis import trials
 VERDICTS = ("pass", "inconclusive", "fail")
 
 
-def sound(seed: int) -> tuple[str, str, list[bool], list[bool]]:
-    trial = trials.sound(seed)
+def sound(seed: int, seconds: int | None) -> tuple[str, str, list[bool], list[bool]]:
+    trial = trials.sound(seed, seconds)
     result = trial.run()
     if not result:
         print(f"sound {seed}: {result.explanation.splitlines()[1].strip()}", file=sys.stderr)
@@ -24,8 +26,8 @@ def sound(seed: int) -> tuple[str, str, list[bool], list[bool]]:
     return trial.kind, result.verdict, overlap, arrival
 
 
-def departed(seed: int) -> tuple[str, str]:
-    trial = trials.departed(seed)
+def departed(seed: int, seconds: int | None) -> tuple[str, str]:
+    trial = trials.departed(seed, seconds)
     result = trial.run()
     if result:
         print(f"departed {seed}: {trial.departure} passes", file=sys.stderr)
@@ -40,10 +42,10 @@ def table(heading: str, rows: list[tuple[str, str]]) -> Counter[str]:
     return counts
 
 
-def main(count: int = 500, first: int = 400_000) -> None:
+def main(count: int = 500, first: int = 400_000, seconds: int | None = None) -> None:
     with ProcessPoolExecutor() as pool:
-        good = list(pool.map(sound, range(first, first + count)))
-        bad = list(pool.map(departed, range(first + count, first + 2 * count)))
+        good = list(pool.map(sound, range(first, first + count), repeat(seconds)))
+        bad = list(pool.map(departed, range(first + count, first + 2 * count), repeat(seconds)))
     of_good, of_bad = table("Sound", [row[:2] for row in good]), table("Departure", bad)
     targets = {
         "no false failure": not of_good["fail"],

@@ -63,11 +63,11 @@ class Resampler:
         inputs, outputs = self._step.numerator, self._step.denominator
         self._matrix: Samples | None = None
         if outputs <= 128 and inputs * outputs <= 1 << 16:
-            repeat = max(1, min(self._half // inputs, 16 // outputs))
+            repeat = max(1, min(self._half // inputs, 8 // outputs))
             self._row_in, self._row_out = inputs * repeat, outputs * repeat
-            self._reach = -(-2 * self._half // self._row_in) + 1
             at = float(self._origin - self._first) + np.arange(self._row_out) * inputs / outputs
-            self._matrix = taps(np.arange(self._reach * self._row_in) - at[:, None]).T.copy()
+            self._reach = math.floor(at[-1]) + self._half + 1  # inputs that one row needs
+            self._matrix = taps(np.arange(self._reach) - at[:, None]).T.copy()
             self._interleaved = np.kron(self._matrix, np.eye(2, dtype=np.float32))
         else:
             phases = max(2, min(_PHASES, math.ceil(_PHASES * 4 * cutoff_hz / rate_in_hz)))
@@ -91,21 +91,19 @@ class Resampler:
         remaining = max(math.ceil(self._inputs / self._step) - self._outputs, 0)
         padding = 2 * self._half + math.ceil(max(self._origin, Fraction(0)) + self._step) + 1
         if self._matrix is not None:
-            padding += (self._reach + 1) * self._row_in
+            padding += self._reach + self._row_in
         return self.process(np.zeros(padding, np.float32))[:remaining]
 
     def _multiply(self, buffer: Samples, matrix: Samples) -> Samples:
-        count = len(buffer) // self._row_in - self._reach + 1
-        if count <= 0:
+        if len(buffer) < self._reach:
             return buffer[:0]
         if np.iscomplexobj(buffer):
             matrix = self._interleaved
-        submatrices = np.split(matrix, self._reach)
-        rows = buffer[: len(buffer) // self._row_in * self._row_in].view(np.float32)
-        rows = rows.reshape(-1, len(submatrices[0]))
-        y = rows[:count] @ submatrices[0]
-        for k, submatrix in enumerate(submatrices[1:], 1):
-            y += rows[k : k + count] @ submatrix
+        rows = sliding_window_view(buffer, self._reach)[:: self._row_in].view(np.float32)
+        y = np.empty((len(rows), matrix.shape[1]), np.float32)
+        apart = -(-self._reach // self._row_in)  # BLAS takes rows in place only if none overlap
+        for k in range(apart):
+            np.matmul(rows[k::apart], matrix, out=y[k::apart])
         return np.asarray(y.reshape(-1).view(buffer.dtype))
 
     def _gather(self, buffer: Samples) -> Samples:

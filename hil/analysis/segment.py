@@ -132,7 +132,8 @@ class SegmentAnalysis:
             self._tallies[pair].add(tracked, interferer, *span, self._clock_offset)
             low_us, high_us = tracked.windows(*span)
             sums = (interferer.covers_us(low_us, high_us), high_us - low_us)
-            covered_us, window_us = (np.histogram(low_us, edges_us, weights=w)[0] for w in sums)
+            bins = np.searchsorted(edges_us[1:-1], low_us, "right")
+            covered_us, window_us = (np.bincount(bins, w, len(edges_us) - 1) for w in sums)
             middle_s = (edges_us[1:] + edges_us[:-1]) / 2e6
             self._curves[pair].append(np.stack([middle_s, 100 * covered_us / window_us.clip(1)]))
         for gri_us, chain in chains.items():

@@ -80,6 +80,9 @@ PARAMETER_SNR = 5.0  # that each further parameter of a distortion must explain
 TEMPLATE_SNR = 2.5  # of the measured pulse against the model, before it enters the template
 
 # Empirical: detection.
+PREDICTION_SHARE = 0.01  # of a pulse's energy: the most error in a prediction that is used
+PREDICTION_SNR = 0.25  # of that error, for the fit against the prediction to stand
+PREDICTED_NOISE = 0.25  # and the share by which the noise's power may have changed
 BETTER_FIT = 0.9  # of the residual's energy, for a new fit of the same stations to be kept
 OVERLAPPED_SHARE = 0.01  # of a pulse's energy that others couple into it
 MASKED_SHARE = 0.005  # the same, of undecided pulses

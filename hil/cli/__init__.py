@@ -1,5 +1,7 @@
 """The `hil` command. Each command has a module, which imports heavy libraries only when run."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -56,6 +58,9 @@ def _options(
 
 
 def main() -> None:
+    # Searching the libraries for cycles, at start-up and at exit, would take a tenth of a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page may lack µ or ≤

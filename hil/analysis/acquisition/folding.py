@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.analysis.acquisition.matched import SLOT_STEPS, STEP_US
 from hil.analysis.acquisition.track import Track
+from hil.analysis.frontend.arrays import energies, median, phasor, phasors, power, windows
 from hil.analysis.frontend.blocks import Array
 from waveforms.pulse import MAX_GRI_US, PHASE_CODES
 
@@ -25,10 +25,9 @@ def fold(padded: Array, period_us: float, carrier_offsets: Array) -> tuple[Array
     places = np.concatenate([SLOT_STEPS, SLOT_STEPS + round(period / 2)])
     width = round(period) + places[-1] + 1
     first = np.round(np.arange(-1, (len(padded) - 2 * PAD) / period) * period).astype(np.intp)
-    rows = sliding_window_view(padded, width)[first + PAD]
-    per_step = -1j * carrier_offsets[:, None] * STEP_US
-    folded = np.exp(per_step * first).astype(np.complex64) @ rows
-    folded *= np.exp(per_step * np.arange(width))
+    per_step = -carrier_offsets * STEP_US
+    folded = phasor(per_step[:, None] * first) @ windows(padded, first + PAD, width)
+    folded *= phasors(per_step, np.arange(width))
     return folded, places
 
 
@@ -41,14 +40,13 @@ def peaks(padded: Array, guess: Track, carrier_offsets: Array, min_snr: float) -
     delays = folded.shape[1] - places[-1] - 1
     pulses = 8 * (len(padded) - 2 * PAD) / places[8]
     # Where groups fill most of the period, the median is their code sidelobes and not the noise.
-    incoherent = pulses * float(np.mean(np.abs(padded[PAD:-PAD:7]) ** 2))
+    incoherent = pulses * float(energies(padded)) / (len(padded) - 2 * PAD)
     for code in ("master", "secondary"):
         total = np.zeros((len(carrier_offsets), delays), np.complex64)
         for sign, at in zip(PHASE_CODES[code][:, :8].flat, places, strict=True):
             (np.add if sign > 0 else np.subtract)(total, folded[:, at : at + delays], total)
-        power = total.real**2 + total.imag**2
-        best = power.max(axis=0)
-        noise = float(np.median(power[:, ::4])) / np.log(2)
+        powers = power(total)
+        best, noise = powers.max(axis=0), median(powers[:, ::4]) / np.log(2)
         for rank in range(8):
             at = int(best.argmax())
             if not best[at] > min_snr * (noise if rank else min(noise, incoherent)):
@@ -57,7 +55,7 @@ def peaks(padded: Array, guess: Track, carrier_offsets: Array, min_snr: float) -
                 guess,
                 code=code,
                 origin_us=guess.origin_us + at * STEP_US,
-                carrier_offset=float(carrier_offsets[power[:, at].argmax()]),
+                carrier_offset=float(carrier_offsets[powers[:, at].argmax()]),
                 level=float(best[at] ** 0.5 / pulses),
             )
             best[np.arange(at - 8, at + 9) % len(best)] = 0

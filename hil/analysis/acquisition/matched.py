@@ -3,6 +3,7 @@
 import numpy as np
 
 from hil.analysis import thresholds
+from hil.analysis.frontend.arrays import power
 from hil.analysis.frontend.blocks import MARGIN, SAMPLE_US, Array
 from hil.analysis.frontend.noise import PULSE, PULSE_ENERGY
 from waveforms.pulse import SLOTS_US
@@ -19,12 +20,13 @@ def matched(x: Array) -> Array:
         taps[k * _DECIMATION :][:40, k] = PULSE / PULSE_ENERGY
     count = (len(x) - 2 * MARGIN) // _DECIMATION
     rows = x[MARGIN : MARGIN + (count // 8 + 2) * 40].reshape(-1, 40)
-    return np.asarray((rows[:-1] @ taps[:40] + rows[1:] @ taps[40:]).reshape(-1)[:count])
+    halves = rows @ np.hstack(np.split(taps, 2))
+    return np.asarray((halves[:-1, :8] + halves[1:, 8:]).reshape(-1)[:count])
 
 
 def is_noise(outputs: Array, noise: float) -> bool:
     """Whether no more outputs stand out than noise of this power accounts for."""
-    peaks = np.count_nonzero(outputs.real**2 + outputs.imag**2 > thresholds.PEAK_SNR * noise)
+    peaks = np.count_nonzero(power(outputs) > thresholds.PEAK_SNR * noise)
     return bool(peaks < thresholds.RESIDUAL_PEAKS * np.exp(-thresholds.PEAK_SNR) * len(outputs))
 
 
@@ -33,11 +35,11 @@ def blank_and_limit(residual: Array, model: Array, noise: float) -> Array:
 
     Until a station is known, the strongest pulses keep their size, so that they are found first.
     """
-    power = np.convolve(model.real**2 + model.imag**2, np.ones(5, np.float32), "same")
-    error = thresholds.MODEL_ERROR * power
-    blanked = (error > noise) & (residual.real**2 + residual.imag**2 < error)
-    residual = residual * ~blanked / (1 + power / np.float32(thresholds.BLANKING_SNR * noise))
+    known = np.convolve(power(model), np.ones(5, np.float32), "same")
+    error = thresholds.MODEL_ERROR * known
+    blanked = (error > noise) & (power(residual) < error)
+    residual = residual * (~blanked / (1 + known / np.float32(thresholds.BLANKING_SNR * noise)))
     size = np.abs(residual)
-    usual = float(np.quantile(size[::7], 0.9 if power.any() else 0.99))
+    usual = float(np.quantile(size[::7], 0.9 if known.any() else 0.99))
     ceiling = max(usual, thresholds.LIMITER_SIGMAS * noise**0.5)
     return np.asarray(residual * (ceiling / np.maximum(size, ceiling)), np.complex64)

@@ -76,13 +76,11 @@ def tunings(
 def _measure(padded: Array, correlation: Array, gri_us: int, span_us: float) -> _Strongest | None:
     step_us = min(STEP_US / 4 * gri_us / span_us, 1.0)
     periods_us = gri_us + np.arange(-GRI_STEP_US, GRI_STEP_US + step_us / 2, step_us)
-    values, angles = ranking.sums(correlation, periods_us)
-    best = values.max(axis=1)
+    best, angles, _ = ranking.sums(correlation, periods_us)
     # Lags are rounded, so the top is flat: take its middle.
     top = np.maximum(best - 0.9 * best.max(), 0) + 1e-30
     period_us = float(np.average(periods_us, weights=top))
-    angle = angles[values[best.argmax()].argmax()]
-    offsets = angle / (2 * period_us) + folding.near_offsets(span_us)
+    offsets = angles[best.argmax()] / (2 * period_us) + folding.near_offsets(span_us)
     folded, places = folding.fold(padded, period_us, offsets)
     power = folded.real**2 + folded.imag**2
     row = int((power.astype(float) ** 2).sum(axis=1).argmax())

@@ -8,6 +8,7 @@ import numpy as np
 from hil.analysis import thresholds
 from hil.analysis.acquisition.matched import SLOT_STEPS, STEP_US
 from hil.analysis.acquisition.track import Track
+from hil.analysis.frontend.arrays import phasor
 from hil.analysis.frontend.blocks import Array
 from waveforms.pulse import PHASE_CODES
 
@@ -49,7 +50,7 @@ def verify(m: Array, start_us: float, candidates: Iterable[tuple[Track, float]])
         group = np.arange(-2, int(len(m) * STEP_US / track.period_us) + 1)
         first = (track.origin_us - start_us + group * track.period_us) / STEP_US
         at = np.round(first).astype(np.intp)[:, None] + SLOT_STEPS
-        carrier = np.exp(-1j * track.carrier_offset * at * STEP_US)
+        carrier = phasor(-track.carrier_offset * at * STEP_US)
         wipe = PHASE_CODES[track.code][group % 2, :8] * carrier
         u = m.take(at, mode="clip") * ((at >= 0) & (at < len(m))) * wipe
         mean = u.sum() / max(np.count_nonzero(u), 1)

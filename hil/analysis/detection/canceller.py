@@ -10,7 +10,7 @@ from hil.analysis import thresholds
 from hil.analysis.acquisition.matched import blank_and_limit, is_noise, matched
 from hil.analysis.acquisition.search import search
 from hil.analysis.acquisition.track import Track
-from hil.analysis.detection import association, spacing
+from hil.analysis.detection import association, prediction, spacing
 from hil.analysis.detection.fit import fit_pulses
 from hil.analysis.detection.passes import coarse_pass, refining_pass
 from hil.analysis.detection.pulses import PulseFit
@@ -34,6 +34,7 @@ class BlockFit:
     stations: dict[int, list[PulseFit]]  # by station id; a step in time begins a new entry
     model: Array  # all stations and their sky waves
     residual: Array  # the samples less those, and less any tones
+    outputs: Array  # the residual, matched-filtered
     noise: float
 
 
@@ -42,6 +43,7 @@ class _Entry:
     track: Track
     station: int | None = None  # None until it has an id; a sky wave never gets one
     is_new: bool = True
+    last: ChannelEstimate | None = None  # in the block before
 
 
 @dataclass(frozen=True)
@@ -60,13 +62,17 @@ class _State:
     def noise(self) -> float:
         return noise_floor(self.x, self.residual, self.peak)
 
+    @cached_property
+    def outputs(self) -> Array:
+        return matched(self.residual)
+
     @property
     def residual_energy(self) -> float:
         return float(np.vdot(self.residual, self.residual).real)
 
     @property
     def is_explained(self) -> bool:
-        return is_noise(matched(self.residual), self.noise / PULSE_ENERGY)
+        return is_noise(self.outputs, self.noise / PULSE_ENERGY)
 
     def strongest_first(self, keep: list[int] | None = None) -> "_State":
         order = list(range(len(self.entries))) if keep is None else keep
@@ -84,6 +90,8 @@ class InterferenceCanceller:
         self._entries: list[_Entry] = []
         self._ids, self._blocks = count(), count()
         self._pulse: Array | None = None
+        self._predictable = True  # as the last block was, by the one before
+        self._noise = 0.0  # in the last block
         self.tones_hz: list[float] = []
         self.either_gri_us: tuple[int, int] | None = None  # the strongest station's, if in doubt
 
@@ -91,7 +99,7 @@ class InterferenceCanceller:
         x = block.samples
         state = _State(block, float(np.abs(x[::3]).max()), x, x, self._entries, [])
         thorough = next(self._blocks) % _THOROUGH_EVERY == 0 or not state.entries
-        state = self._without_tones(self._converge(state, twice=False) if state.entries else state)
+        state = self._without_tones(self._known(state) if state.entries else state)
         # A station that is always overlapped shows only where the known pulses are not blanked.
         searches = [True, False] if thorough else [True]
         untried = list(searches)
@@ -104,10 +112,28 @@ class InterferenceCanceller:
         if state.fits and not self._entries:
             other_us = spacing.other_gri_us(state.fits, self._gris_us, self._wide)
             self.either_gri_us = (state.fits[0].track.gri_us, other_us) if other_us else None
-        self.tones_hz = list(state.tones_hz) or self.tones_hz
+        self.tones_hz, self._noise = list(state.tones_hz) or self.tones_hz, state.noise
+        model = state.x - state.residual
         return BlockFit(
-            block, self._stations(state), state.x - state.residual, state.residual, state.noise
+            block, self._stations(state), model, state.residual, state.outputs, state.noise
         )
+
+    def _known(self, state: _State) -> _State:
+        """Fit the stations of the last block: from its prediction if that holds, else afresh."""
+        state = state.strongest_first()
+        if self._predictable:
+            done = _fitted(state, _predicted(state), self._noise, coarse=False)
+            fresh = refining_pass(
+                done.residual, done.block, done.fits, self._conditions(done), thresholds.LEAKAGE
+            )
+            if changes := prediction.small_changes(_predicted(done), fresh):
+                if not prediction.fit_stands(changes, self._noise, done.noise):
+                    return _fitted(done, fresh, done.noise, coarse=False)
+                return _with_fits(done, [*map(prediction.referred_to, fresh, done.fits, changes)])
+        done = self._converge(state, twice=False)
+        fresh = [fit.grid.estimate for fit in done.fits]
+        self._predictable = bool(prediction.small_changes(_predicted(done), fresh))
+        return done
 
     def _with_stations(self, state: _State, found: list[Track]) -> _State | None:
         """None unless one of those found is confirmed, or fitting again has explained more."""
@@ -161,9 +187,8 @@ class InterferenceCanceller:
         """Only the last pass has shapes good enough to decide overlapped and displaced pulses."""
         state = state.strongest_first()
         shared, tracks = self._conditions(state), [entry.track for entry in state.entries]
-        state = _fitted(
-            state, coarse_pass(state.x, state.block, tracks, shared), shared, coarse=True
-        )
+        estimates = coarse_pass(state.x, state.block, tracks, shared)
+        state = _fitted(state, estimates, shared.noise, coarse=True)
         leakage = thresholds.LEAKAGE
         if twice:
             state = self._refine(state, leakage, coarse=True, rigid=True)
@@ -197,9 +222,8 @@ class InterferenceCanceller:
                 self._pulse = shape.choose_pulse(best.profile, choices, best.profile_noise)
                 fits = [_with_one_path(fit) for fit in fits]
         shared = replace(self._conditions(state), rigid=rigid)
-        return _fitted(
-            state, refining_pass(state.residual, state.block, fits, shared, leakage), shared, coarse
-        )
+        estimates = refining_pass(state.residual, state.block, fits, shared, leakage)
+        return _fitted(state, estimates, shared.noise, coarse)
 
     def _acquire(self, state: _State, thorough: bool, *, blanked: bool) -> list[Track]:
         block, shared = state.block, self._conditions(state)
@@ -248,16 +272,16 @@ class InterferenceCanceller:
             if station is not None:
                 stations.setdefault(station, []).append(fit)
             elif new.active.any():
-                sky_waves.append(_Entry(fit.track, None, False))
+                sky_waves.append(_Entry(fit.track, None, False, new))
         self._entries = [
-            _Entry(fits[-1].track, n, False) for n, fits in stations.items()
+            _Entry(fits[-1].track, n, False, fits[-1].grid.estimate) for n, fits in stations.items()
         ] + sky_waves
         return stations
 
 
 def _blanked(state: _State, thorough: bool) -> Array | None:
     """Matched-filter outputs of the residual, less those under strong known pulses."""
-    outputs, noise = matched(state.residual), state.noise / PULSE_ENERGY
+    outputs, noise = state.outputs, state.noise / PULSE_ENERGY
     if not thorough and is_noise(outputs, noise):
         return None
     return blank_and_limit(outputs, matched(state.x) - outputs, noise)
@@ -278,12 +302,18 @@ def _noise_of(estimate: ChannelEstimate) -> float:
     return estimate.channel.noise if estimate.channel else np.inf
 
 
-def _fitted(
-    state: _State, estimates: list[ChannelEstimate], shared: Conditions, coarse: bool
-) -> _State:
-    fits, residual = fit_pulses(state.x, state.block, estimates, shared.noise, coarse=coarse)
+def _fitted(state: _State, estimates: list[ChannelEstimate], noise: float, coarse: bool) -> _State:
+    fits, residual = fit_pulses(state.x, state.block, estimates, noise, coarse=coarse)
+    return _with_fits(replace(state, residual=residual), fits)
+
+
+def _with_fits(state: _State, fits: list[PulseFit]) -> _State:
     entries = [replace(e, track=fit.track) for e, fit in zip(state.entries, fits, strict=True)]
-    return replace(state, residual=residual, entries=entries, fits=fits)
+    return replace(state, entries=entries, fits=fits)
+
+
+def _predicted(state: _State) -> list[ChannelEstimate]:
+    return [prediction.extrapolated(e.last, state.block) for e in state.entries if e.last]
 
 
 def _with_one_path(fit: PulseFit) -> PulseFit:

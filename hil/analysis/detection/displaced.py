@@ -17,9 +17,9 @@ from hil.analysis.detection.pulses import (
     PulseFit,
     PulseGrid,
     place,
-    windows,
 )
 from hil.analysis.estimation.shape import BODY, LEAD
+from hil.analysis.frontend.arrays import fft, windows
 from hil.analysis.frontend.blocks import SAMPLE_US, Array, Block
 
 _REACH = 47  # samples either way: nearly half-way to the next pulse
@@ -155,7 +155,7 @@ def _search(residual: Array, block: Block, fit: PulseFit, wanted: Array) -> _Fou
 def _peaks(z: Array, template: Array, allowed: Array) -> tuple[Array, Array, Array, Array]:
     """For each row: the matched filter's peak, its gain (0 if none), its energy, and the rest."""
     energy = float(np.vdot(template, template).real)
-    spectra = np.fft.fft(z, _FFT_SIZE) * np.fft.fft(template, _FFT_SIZE).conj()
+    spectra = fft(z, _FFT_SIZE) * fft(template, _FFT_SIZE).conj()
     matched = np.fft.ifft(spectra)[:, : allowed.shape[1]] / energy
     size, n = np.abs(matched), np.arange(len(z))
     lag = np.clip((size * allowed).argmax(axis=1), 1, allowed.shape[1] - 2)

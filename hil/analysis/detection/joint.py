@@ -7,13 +7,13 @@ one of four states μᵢ. For A = N + G·V, the states of a cluster have log-lik
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.analysis.acquisition.track import RADIANS_PER_US
+from hil.analysis.frontend.arrays import batches, dots, energies, windows
 from hil.analysis.frontend.blocks import Array
 
 STATE_SHIFT_US = np.array([0.0, 0.0, -1.0, 1.0])  # absent, on time, Eurofix early and late
@@ -24,91 +24,138 @@ _CLUSTER_SAMPLES = 20  # pulses further apart couple weakly, and iteration takes
 
 @dataclass(frozen=True)
 class Gram:
-    """G for templates in order of time, as its diagonals: bands[k, i] = ⟨gᵢ, gᵢ₊ₖ⟩."""
+    """G for templates in order of time: its diagonal, and the pairs above it that overlap."""
 
-    bands: Array
-    clusters: list[Array]  # (clusters, size) indices, for each size
+    energy: Array
+    earlier: Array  # the pairs' indices
+    later: Array
+    product: Array  # ⟨earlier, later⟩
 
-    @property
-    def energy(self) -> Array:
-        return np.asarray(self.bands[0].real)
+    @cached_property
+    def _coupling(self) -> Array:
+        scale = np.sqrt(self.energy[self.earlier] * self.energy[self.later] + 1e-60)
+        return np.asarray(np.abs(self.product) / scale)
+
+    def _summed(self, total: Array, upper: Array, weight: Array) -> Array:
+        np.add.at(total, self.earlier, upper * weight[self.later])
+        np.add.at(total, self.later, upper.conj() * weight[self.earlier])
+        return total
 
     def times(self, c: Array) -> Array:
-        total = self.bands[0] * c
-        for k, band in enumerate(self.bands[1:], 1):
-            total[:-k] += band[:-k] * c[k:]
-            total[k:] += band[:-k].conj() * c[:-k]
-        return np.asarray(total)
-
-    def block(self, members: Array) -> Array:
-        i, j = np.indices((members.shape[1],) * 2)
-        upper = self.bands[np.abs(i - j), members[:, np.minimum(i, j)]]
-        return np.asarray(np.where(i <= j, upper, upper.conj()))
+        return self._summed(self.energy * c, self.product, c)
 
     def exposure(self, weight: Array) -> Array:
         """For each pulse, the sum of the other pulses' weights by how far they overlap it."""
-        total = np.zeros(len(weight))
-        for k, band in enumerate(self.bands[1:], 1):
-            coupling = np.abs(band[:-k]) / np.sqrt(self.energy[:-k] * self.energy[k:] + 1e-60)
-            total[:-k] += coupling * weight[k:]
-            total[k:] += coupling * weight[:-k]
-        return np.asarray(total)
+        return self._summed(np.zeros(len(weight)), self._coupling, weight)
 
 
-def gram(templates: Array, first: Array) -> Gram:
-    """`first` holds the sample at which each template begins, ascending."""
-    count, width = templates.shape
-    parts = templates.view(np.float32)
-    bands = [np.einsum("nw,nw->n", parts, parts).astype(complex)]
-    for k in range(1, count):
-        gap = first[k:] - first[:-k]
-        near = np.flatnonzero(gap < width)
-        if not len(near):
-            break
-        bands.append(np.zeros(count, complex))
-        padded = np.pad(templates[near].conj(), ((0, 0), (0, width)))
-        shifted = sliding_window_view(padded, width, axis=1)[np.arange(len(near)), gap[near]]
-        bands[k][near] = np.einsum("nw,nw->n", shifted, templates[near + k])
+@dataclass(frozen=True)
+class Clusters:
+    """Runs of one number of pulses, each decided jointly. The last axis counts the runs."""
+
+    members: Array
+    block: Array  # of G
+
+
+def gram(table: Array, row: Array, gain: Array, first: Array) -> Gram:
+    """Of the templates table[row]·gain. `first` holds the sample where each begins, ascending."""
+    width = table.shape[1]
+    reach = np.searchsorted(first, first + width) - np.arange(len(first)) - 1
+    earlier = np.repeat(np.arange(len(first)), reach)
+    later = earlier + 1 + np.arange(len(earlier)) - np.repeat(np.cumsum(reach) - reach, reach)
+    padded = np.hstack([table.conj(), np.zeros_like(table)]).ravel()
+    shifted, rows = 2 * width * row[earlier] + first[later] - first[earlier], row[later]
+    product = np.concatenate(
+        [
+            dots(windows(padded, shifted[some], width), table.take(rows[some], axis=0))
+            for some in batches(len(rows))
+        ]
+    )
+    energy = energies(table)[row] * np.abs(gain) ** 2
+    return Gram(energy, earlier, later, product * gain[earlier].conj() * gain[later])
+
+
+def singly(g: Gram) -> list[Clusters]:
+    return [Clusters(np.arange(len(g.energy))[None], g.energy[None, None])]
+
+
+def clustered(g: Gram, first: Array) -> list[Clusters]:
+    """Pulses that follow closely. A run that is too long is cut at its widest gaps."""
     gap = np.diff(first)
     joined = gap <= _CLUSTER_SAMPLES
     if len(gap) >= MAX_CLUSTER:
-        long = np.flatnonzero(sliding_window_view(joined, MAX_CLUSTER).all(axis=1))
-        joined[long + sliding_window_view(gap, MAX_CLUSTER)[long].argmax(axis=1)] = False
+        count = np.convolve(joined, np.ones(MAX_CLUSTER), "valid")
+        long = np.flatnonzero(count == MAX_CLUSTER)
+        joined[long + windows(gap, long, MAX_CLUSTER).argmax(axis=1)] = False
     starts = np.flatnonzero(np.concatenate([[True], ~joined]))
-    sizes = np.diff(starts, append=count)
-    clusters = [starts[sizes == size, None] + np.arange(size) for size in np.unique(sizes)]
-    return Gram(np.array(bands), clusters)
+    sizes = np.diff(starts, append=len(first))
+    bands, near = np.zeros((MAX_CLUSTER, len(first)), complex), g.later - g.earlier < MAX_CLUSTER
+    bands[0], bands[(g.later - g.earlier)[near], g.earlier[near]] = g.energy, g.product[near]
+    found = []
+    for size in range(1, MAX_CLUSTER + 1):
+        members = starts[sizes == size] + np.arange(size)[:, None]
+        i, j = np.indices((size, size))
+        upper = bands[np.abs(i - j)[..., None], members[np.minimum(i, j)]]
+        found.append(Clusters(members, np.where((i <= j)[..., None], upper, upper.conj())))
+    return [clusters for clusters in found if clusters.members.size]
 
 
 @cache
-def _combinations(size: int) -> tuple[Array, Array, Array]:
+def _combinations(size: int) -> tuple[Array, Array]:
+    """For each combination of states: its log-likelihood's coefficients, and which they are."""
     chosen = np.array(list(product(range(len(STATES)), repeat=size)))
     values = STATES[chosen]
-    pairs = (values.conj()[:, :, None] * values[:, None, :]).reshape(len(values), -1)
-    return values, pairs, np.eye(len(STATES))[chosen].reshape(len(values), -1)
+    terms = values.conj()[:, :, None] * np.insert(-values, 0, 2, axis=1)[:, None, :]
+    terms = terms.reshape(len(values), -1)
+    one_hot = np.eye(len(STATES))[chosen].transpose(0, 2, 1).reshape(len(values), -1)
+    return np.hstack([terms.real, -terms.imag, one_hot]), one_hot.T.astype(np.float32)
+
+
+def _solved(a: Array, b: Array) -> Array:
+    """A⁻¹B for each index of the last axis. A is similar to a positive definite matrix, so
+    elimination needs no pivoting; for so small a matrix LAPACK is several times slower.
+    """
+    rows = np.concatenate([a, b], axis=1)
+    for k in range(len(a)):
+        pivot = rows[k, k + 1 :] * (1 / rows[k, k].real)
+        rows[:, k + 1 :] -= rows[:, k, None] * pivot
+        rows[k, k + 1 :] = pivot
+    return rows[:, len(a) :]
 
 
 def decide(
-    y: Array, g: Gram, guess: Array, prior: Array, variance: Array, noise: Array
+    residual: Array,
+    guess: Array,
+    clusters: list[Clusters],
+    prior: Array,
+    variance: Array,
+    noise: Array,
 ) -> tuple[Array, Array]:
-    """Each pulse's state probabilities and mean amplitude. `guess` stands in for other clusters."""
+    """Each pulse's state probabilities, as (states, pulses), and its mean amplitude.
+
+    `residual` is y − G·guess, so that the guess stands in for the other clusters.
+    """
     posterior, amplitude = np.empty_like(prior), np.empty_like(guess)
-    residual = y - g.times(guess)
-    log_prior = np.log(prior + 1e-300) - 1e9 * (prior == 0)
-    for members in g.clusters if len(y) else ():
-        count, size = members.shape
-        values, pairs, chosen = _combinations(size)
-        block, v = g.block(members), variance[members]
-        own = residual[members][..., None] + block @ guess[members][..., None]
-        system = block * v[:, None, :] + noise[members].max(axis=1)[:, None, None] * np.eye(size)
-        sides = np.concatenate([own, block], axis=2)
-        solved = sides / system if size == 1 else np.linalg.solve(system, sides)
-        b, q = solved[..., 0], solved[..., 1:]
-        score = 2 * (b @ values.conj().T).real - (q.reshape(count, -1) @ pairs.T).real
-        score += log_prior[members].reshape(count, -1) @ chosen.T
-        weight = np.exp(np.maximum(score - score.max(axis=1, keepdims=True), -60))
-        weight /= weight.sum(axis=1, keepdims=True)
-        posterior[members] = (weight @ chosen).reshape(count, size, -1)
-        mean = posterior[members] @ STATES
-        amplitude[members] = mean + v * (b - (q @ mean[..., None])[..., 0])
+    log_prior = np.log(prior, out=np.full(prior.shape, -1e9), where=prior > 0)
+    for each in clusters:
+        members, block, v = each.members, each.block, variance[each.members]
+        size, count = members.shape
+        coefficients, one_hot = _combinations(size)
+        own = residual[members] + (block * guess[members]).sum(axis=1)
+        system = block * v + noise[members].max(axis=0) * np.eye(size)[..., None]
+        solved = _solved(system, np.concatenate([own[:, None], block], axis=1))
+        terms = [solved.real, solved.imag, log_prior.take(members, axis=1)]
+        score = coefficients @ np.concatenate([term.reshape(-1, count) for term in terms])
+        score -= score.max(axis=0)
+        weight = np.exp(np.maximum(score, -60).astype(np.float32))
+        states = (one_hot @ weight).astype(float).reshape(-1, size, count)
+        posterior[:, members] = states = states / states.sum(axis=0)
+        mean = mean_state(states)
+        amplitude[members] = mean + v * (solved[:, 0] - (solved[:, 1:] * mean).sum(axis=1))
     return posterior, amplitude
+
+
+def mean_state(probabilities: Array) -> Array:
+    """Of probabilities whose first axis counts the states."""
+    parts = probabilities.reshape(len(STATES), -1).T @ STATES.view(float).reshape(-1, 2)
+    return np.asarray(parts.view(complex).reshape(probabilities.shape[1:]))

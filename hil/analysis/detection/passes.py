@@ -11,6 +11,7 @@ from hil.analysis.detection.pulses import PulseFit, predict
 from hil.analysis.estimation.averaging import Interference, interference_of
 from hil.analysis.estimation.channel import ChannelEstimate, Conditions, estimate_channel
 from hil.analysis.estimation.shape import Channel, energy
+from hil.analysis.frontend.arrays import median
 from hil.analysis.frontend.blocks import Array, Block
 
 
@@ -66,7 +67,7 @@ def _relative_noise(channel: Channel) -> float:
 def _left_on(fit: PulseFit, leakage: float) -> Interference:
     power = leakage * fit.interference[:, :8] * np.abs(fit.grid.gain[:, :8]) ** 2
     # What is left on all its pulses alike is its own shape, which is yet to be learnt.
-    impulses = np.maximum(fit.excess - 2 * np.median(fit.excess[:, :8]), 0)
+    impulses = np.maximum(fit.excess - 2 * median(fit.excess[:, :8]), 0)
     power += thresholds.LEAKAGE * impulses[:, :8] / energy(fit.grid.spectrum)
     power[~_trusted(fit)] = np.inf
     first = fit.grid.estimate.group[0]
@@ -84,7 +85,7 @@ def _trusted(fit: PulseFit) -> Array:
     """Of pulses 1 to 8, those that are surely the station's own, and in their place."""
     sure = fit.present & ~(fit.overlapped & (fit.outlier | (fit.presence < 0.95))) & ~fit.masked
     if fit.grid.decidable and sure.any():  # a pulse that reads half its size is displaced
-        sure &= np.abs(fit.isolated) > 0.6 * np.median(np.abs(fit.isolated[sure]))
+        sure &= np.abs(fit.isolated) > 0.6 * median(np.abs(fit.isolated[sure]))
     # Where it seemed silent for long, all slots are used: it may have moved.
     silent = np.convolve(fit.on_air, np.ones(5))[2:-2] == 0
     return np.asarray(sure & fit.grid.regular | silent[:, None])[:, :8]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hil.analysis import thresholds
-from hil.analysis.detection.joint import STATES
 from hil.analysis.detection.pulses import EUROFIX_SLOTS, IS_REGULAR, NINTH, PulseGrid
 from hil.analysis.estimation.shape import energy
+from hil.analysis.frontend.arrays import median
 from hil.analysis.frontend.blocks import Array
 
 FIRST_VARIANCE = 0.02
@@ -17,11 +17,11 @@ def broad_prior(grid: PulseGrid) -> Array:
 
 
 def learned_prior(
-    grid: PulseGrid, used: Array, states: Array, isolated: Array
+    grid: PulseGrid, used: Array, presence: Array, isolated: Array
 ) -> tuple[Array, bool]:
     """From the decisions on the `used` pulses; and whether they show Eurofix."""
     fixed = used & ~grid.displaced
-    sent = (1 - states[..., 0]) * fixed
+    sent = presence * fixed
     by_slot = (sent.sum(axis=0) + 0.01) / (fixed.sum(axis=0) + 0.01)
     others, count = (v[:, :8].sum(1, keepdims=True) - v * IS_REGULAR for v in (sent, fixed * 1))
     by_group = (others + 2 * by_slot) / (count + 2)
@@ -43,17 +43,16 @@ def _states(grid: PulseGrid, present: Array, shifted: float) -> Array:
     present = np.where(grid.displaced, 0.99, present)
     each_way = np.zeros_like(present)
     each_way[:, EUROFIX_SLOTS] = (present * ~grid.displaced)[:, EUROFIX_SLOTS] * shifted / 2
-    return np.stack([1 - present, present - 2 * each_way, each_way, each_way], axis=-1)
+    return np.stack([1 - present, present - 2 * each_way, each_way, each_way])
 
 
 def amplitude_variance(
-    grid: PulseGrid, used: Array, states: Array, isolated: Array, noise: float
+    grid: PulseGrid, used: Array, presence: Array, error: Array, noise: float
 ) -> float:
-    """Of regular pulses about their states, beyond what the noise gives."""
-    sent = used & ~grid.displaced & (states[..., 0] < 0.5)
+    """Of regular pulses, beyond what the noise gives. `error` is squared, from their states."""
+    sent = used & ~grid.displaced & (presence > 0.5)
     if not grid.decidable or not sent.any():
         return 0.01
-    error = np.abs(isolated[sent] - STATES[states[sent].argmax(axis=1)]) ** 2
     expected = noise / (grid.estimate.track.level**2 * float(energy(grid.spectrum)))
-    excess = np.median(error) / np.log(2) - expected
-    return float(np.clip(excess, thresholds.MIN_VARIANCE, thresholds.MAX_VARIANCE))
+    excess = median(error[sent]) / np.log(2) - expected
+    return float(min(max(excess, thresholds.MIN_VARIANCE), thresholds.MAX_VARIANCE))

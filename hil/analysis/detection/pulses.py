@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.analysis import thresholds
 from hil.analysis.acquisition.track import RADIANS_PER_US, Track
 from hil.analysis.estimation.channel import ChannelEstimate
 from hil.analysis.estimation.shape import BODY, LEAD, OMEGA, PROFILE_US, energy
+from hil.analysis.frontend.arrays import add_windows, energies, phasor, windows
 from hil.analysis.frontend.blocks import SAMPLE_US, Array, Block
 from waveforms.pulse import PHASE_CODES, PULSE_WIDTH_US, SLOTS_US
 
@@ -21,12 +21,12 @@ PLACES_US = np.append(SLOTS_US, 8090.0)  # data pulses come between 8000 and 820
 WIDTH = BODY.stop - BODY.start
 CORE = 18  # samples that hold 99 % of a pulse's energy
 _PHASES = 128
-_DELAY = np.exp(-1j * OMEGA * SAMPLE_US * np.arange(_PHASES + 1)[:, None] / _PHASES)
+_DELAY = phasor(-OMEGA * SAMPLE_US * np.arange(_PHASES + 1)[:, None] / _PHASES)
 
 
 def delayed(spectrum: Array) -> Array:
     """A profile's body at each fraction of a sample."""
-    return np.fft.ifft((spectrum * _DELAY).astype(np.complex64))[:, BODY].astype(np.complex64)
+    return np.fft.ifft(spectrum.astype(np.complex64) * _DELAY)[:, BODY].astype(np.complex64)
 
 
 def place(block: Block, start_us: Array) -> tuple[Array, Array]:
@@ -35,14 +35,9 @@ def place(block: Block, start_us: Array) -> tuple[Array, Array]:
     return index - LEAD + BODY.start, (fraction * _PHASES + 0.5).astype(np.intp)
 
 
-def windows(x: Array, first: Array, width: int = WIDTH) -> Array:
-    return np.asarray(sliding_window_view(x, width)[first])
-
-
 def energy_at(x: Array, block: Block, start_us: Array) -> Array:
     """Of the samples that pulses which start then would fill."""
-    parts = windows(x, block.locate(start_us)[0], CORE).view(np.float32)
-    return np.asarray(np.einsum("...k,...k", parts, parts))
+    return energies(windows(x, block.locate(start_us)[0], CORE))
 
 
 @dataclass(frozen=True)
@@ -50,7 +45,8 @@ class PulseGrid:
     """Where one station's pulses are taken to be in one block, as (groups, slots) arrays."""
 
     estimate: ChannelEstimate
-    table: Array  # its template, `delayed`
+    spectrum: Array  # of its template, as the receiver's carrier offset shifts it
+    table: Array  # the same, `delayed`
     decidable: bool  # strong enough for single pulses to be decided
     possible: Array  # the slot exists, and lies in the capture
     searched: Array  # and the station may be on the air
@@ -60,15 +56,11 @@ class PulseGrid:
     gain: Array  # differs from due_gain where the pulse is displaced
     displaced: Array
 
-    @cached_property
-    def spectrum(self) -> Array:
-        return _spectrum(self.estimate)
-
     @property
     def unshifted_us(self) -> Array:
         return np.where(self.displaced, self.start_us, self.due_us)
 
-    @property
+    @cached_property
     def regular(self) -> Array:
         """Pulses 1 to 8 that keep their group's time; a group that moved as one is regular."""
         alone = self.displaced & (self.displaced[:, :8].sum(axis=1, keepdims=True) <= 4)
@@ -78,12 +70,14 @@ class PulseGrid:
         self, x: Array, block: Block, amplitude: Array, start_us: Array | None = None
     ) -> None:
         """x += these pulses, with amplitudes relative to their gains. x is the caller's buffer."""
-        # Within one slot no two pulses overlap, so plain indexed addition is safe.
-        view = sliding_window_view(x, WIDTH, writeable=True)
-        first, phase = place(block, self.start_us if start_us is None else start_us)
         scale = (amplitude * self.gain).astype(np.complex64)
-        for slot in np.flatnonzero(scale.any(axis=0)):
-            view[first[:, slot]] += self.table[phase[:, slot]] * scale[:, slot, None]
+        sent = np.flatnonzero(scale)
+        start_us = (self.start_us if start_us is None else start_us).take(sent)
+        order = np.argsort(start_us, kind="stable")
+        first, phase = place(block, start_us[order])
+        pulses = self.table.take(phase, axis=0)
+        pulses *= scale.take(sent[order])[:, None]
+        add_windows(x, first, pulses)
 
 
 @dataclass(frozen=True)
@@ -108,7 +102,7 @@ class PulseFit:
     def track(self) -> Track:
         return self.grid.estimate.track
 
-    @property
+    @cached_property
     def present(self) -> Array:
         return self.presence > 0.5
 
@@ -116,20 +110,20 @@ class PulseFit:
     def overlapped(self) -> Array:
         return self.interference > thresholds.OVERLAPPED_SHARE
 
-    @property
+    @cached_property
     def in_long_collision(self) -> bool:
         """Too few of its pulses are clear to estimate it by them alone."""
         regular = self.grid.regular & self.grid.searched
         clear = np.count_nonzero(regular & ~self.overlapped)
         return self.grid.decidable and bool(clear < min(thresholds.CLEAR_PULSES, regular.sum() / 2))
 
-    @property
+    @cached_property
     def on_air(self) -> Array:
         """Groups with most of their pulses, or one that no other station could account for."""
         own = self.present & ~self.overlapped & ~self.grid.displaced
         return np.asarray(own.any(axis=1) | (self.present.sum(axis=1) > 4))
 
-    @property
+    @cached_property
     def outlier(self) -> Array:
         unlike = ~self.present | (self.residual_energy > thresholds.OUTLIER_SNR)
         return np.asarray(self.grid.searched & unlike)
@@ -157,11 +151,6 @@ class PulseFit:
         return found
 
 
-def _spectrum(estimate: ChannelEstimate) -> Array:
-    """Of its template, as the receiver's carrier offset shifts it."""
-    return np.fft.fft(estimate.template * np.exp(1j * estimate.track.carrier_offset * PROFILE_US))
-
-
 def predict(estimate: ChannelEstimate, block: Block, noise: float) -> PulseGrid:
     """Predicted pulses, before fitting."""
     track, active = estimate.track, estimate.active
@@ -174,9 +163,18 @@ def predict(estimate: ChannelEstimate, block: Block, noise: float) -> PulseGrid:
     possible[:, NINTH] &= track.code == "master"
     snr = track.level**2 * np.sum(np.abs(estimate.template) ** 2) / noise
     if decidable := bool(snr > thresholds.DECIDABLE_SNR):  # an outage may cut a group
-        active = np.convolve(np.pad(active, 2), np.ones(5), "valid") > 0
-    table = delayed(_spectrum(estimate))
-    searched, none = possible & active[:, None], np.zeros_like(possible)
+        active = np.convolve(active, np.ones(5))[2:-2] > 0
+    spectrum = np.fft.fft(estimate.template * np.exp(1j * track.carrier_offset * PROFILE_US))
     return PulseGrid(
-        estimate, table, decidable, possible, searched, due_us, gain, due_us, gain, none
+        estimate,
+        spectrum,
+        delayed(spectrum),
+        decidable,
+        possible,
+        searched=possible & active[:, None],
+        due_us=due_us,
+        due_gain=gain,
+        start_us=due_us,
+        gain=gain,
+        displaced=np.zeros_like(possible),
     )

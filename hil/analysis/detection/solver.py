@@ -1,8 +1,9 @@
 """Fits the pulses of all stations to a block together, each at the place that its grid gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from hil.analysis.detection.pulses import (
     PulseGrid,
     delayed,
     place,
-    windows,
 )
 from hil.analysis.estimation.shape import unit_slope
+from hil.analysis.frontend.arrays import batches, dots, energies, phasor, power, windows
 from hil.analysis.frontend.blocks import Array, Block, read_only
 
 _EDGE = 8  # samples at each end of a capture that the front end's filter distorts
@@ -29,20 +30,17 @@ class _Order:
     """Maps the used pulses of all grids to one list in order of time, and back."""
 
     used: list[Array]
-    order: Array
+    at: Array  # in the grids' slots, laid end to end
 
     def join(self, values: Sequence[Array]) -> Array:
-        parts = [value[mask] for value, mask in zip(values, self.used, strict=True)]
-        return np.asarray(np.concatenate(parts)[self.order])
+        joined = np.concatenate(values, axis=-2)
+        return joined.reshape(*joined.shape[:-2], -1).take(self.at, axis=-1)
 
     def split(self, values: Array) -> list[Array]:
-        unsorted = np.empty_like(values)
-        unsorted[self.order] = values
-        parts = np.split(unsorted, np.cumsum([mask.sum() for mask in self.used])[:-1])
-        grids = [np.zeros(mask.shape + values.shape[1:], values.dtype) for mask in self.used]
-        for grid, mask, part in zip(grids, self.used, parts, strict=True):
-            grid[mask] = part
-        return grids
+        edges = list(accumulate((len(mask) for mask in self.used), initial=0))
+        grids = np.zeros((edges[-1], len(IS_DATA)), values.dtype)
+        grids.ravel()[self.at] = values
+        return [grids[low:high] for low, high in pairwise(edges)]
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,8 @@ class _System:
     index: _Order
     owner: Array  # each pulse's grid
     first: Array
-    phase: Array
+    row: Array  # in the grids' tables, laid end to end
+    gain: Array
     cut: Array  # by an end of the capture
     gram: joint.Gram
     y: Array
@@ -65,6 +64,7 @@ class _System:
 @dataclass(frozen=True)
 class _Decisions:
     posterior: Array
+    state: Array  # the likeliest
     amplitude: Array
     isolated: Array
     noise: Array
@@ -91,19 +91,17 @@ def solve(
     residual[: max(block.captured.start, 0)], residual[block.captured.stop :] = 0, 0
 
     g, posterior = system.gram, decided.posterior
-    undecided = (1 - posterior[:, 0] - np.abs(posterior @ STATES) ** 2) * g.energy
-    left = windows(residual, system.first)
-    left_energy = np.einsum("nw,nw->n", left.view(np.float32), left.view(np.float32))
+    undecided = (1 - posterior[0] - power(joint.mean_state(posterior))) * g.energy
+    left_energy, *errors = _errors(system, grids, decided, residual)
     columns = (
-        1 - posterior[:, 0],
-        STATE_SHIFT_US[posterior.argmax(axis=1)]
-        * np.array([g.decidable for g in grids])[system.owner],
+        1 - posterior[0],
+        STATE_SHIFT_US[decided.state] * np.array([g.decidable for g in grids])[system.owner],
         decided.amplitude,
         decided.isolated,
         system.interference,
         g.exposure(undecided) > thresholds.MASKED_SHARE * g.energy + noise,
         np.maximum(left_energy - (WIDTH + 2 * WIDTH**0.5) * noise, 0),
-        *_errors(system, grids, decided, left),
+        *errors,
     )
     noises = [np.maximum(own, noise) for own in system.index.split(decided.noise)]
     rows = zip(
@@ -119,21 +117,24 @@ def solve(
 
 def _system(x: Array, block: Block, grids: list[PulseGrid]) -> _System:
     used = [grid.searched & (~IS_DATA | grid.displaced) for grid in grids]
-    first, phase = place(
-        block, np.concatenate([g.start_us[m] for g, m in zip(grids, used, strict=True)])
-    )
-    index = _Order(used, np.argsort(first, kind="stable"))
-    first, phase = first[index.order], phase[index.order]
+    at = np.flatnonzero(np.concatenate(used))
+    first, phase = place(block, np.concatenate([grid.start_us for grid in grids]).take(at))
+    order = np.argsort(first, kind="stable")
+    index, first = _Order(used, at[order]), first[order]
     owner = index.join([np.full(mask.shape, k) for k, mask in enumerate(used)])
-    gain = index.join([grid.gain for grid in grids]).astype(np.complex64)
-    templates = np.stack([grid.table for grid in grids])[owner, phase] * gain[:, None]
-    # A pulse cut by the capture's start or end counts only for the part that was captured.
+    gain = index.join([grid.gain for grid in grids])
+    table = np.concatenate([grid.table for grid in grids])
+    row = owner * len(grids[0].table) + phase[order]
+    # A pulse cut by an end of the capture gets a row of its own, of the part that was captured.
     low, high = block.captured.start + _EDGE, block.captured.stop - _EDGE
     cut = (first < low) | (first + WIDTH > high)
-    at = first[cut, None] + np.arange(WIDTH)
-    templates[cut] *= (at >= low) & (at < high)
-    y = np.einsum("nw,nw->n", templates.conj(), windows(x, first)).astype(complex)
-    return _System(index, owner, first, phase, cut, joint.gram(templates, first), y)
+    samples, seen = first[cut, None] + np.arange(WIDTH), row.copy()
+    seen[cut] = len(table) + np.arange(len(samples))
+    table = np.concatenate([table, table[row[cut]] * ((samples >= low) & (samples < high))])
+    taps = table.conj()
+    y = [dots(taps.take(seen[s], axis=0), windows(x, first[s], WIDTH)) for s in batches(len(row))]
+    g = joint.gram(table, seen, gain, first)
+    return _System(index, owner, first, row, gain, cut, g, np.concatenate(y) * gain.conj())
 
 
 def _decide(
@@ -142,11 +143,11 @@ def _decide(
     """Decisions and priors in turn, each estimated from the other."""
     index, g, y = system.index, system.gram, system.y
     overlapped = system.interference > thresholds.OVERLAPPED_SHARE
-    if coarse:
-        g = replace(g, clusters=[np.arange(len(y))[:, None]])
+    clusters = joint.singly(g) if coarse else joint.clustered(g, system.first)
     displaced = index.join([grid.displaced for grid in grids])
     prior = index.join([priors.broad_prior(grid) for grid in grids])
     c, modulated = np.ones(len(y), complex), [False] * len(grids)
+    left = y - g.times(c)
     # Priors come first from pulses that nothing overlaps, so that uncertain ones do not bias them.
     clear = index.split(~overlapped)
     rounds = [clear, clear] if coarse else [clear, clear, index.used]
@@ -155,36 +156,40 @@ def _decide(
         model_error = 0.25 * scatter * g.energy
         local = noise + model_error + g.exposure(model_error)
         variance = np.where(displaced, thresholds.MAX_VARIANCE, scatter)
-        posterior, c = joint.decide(y, g, c, prior, variance, local)
+        posterior, c = joint.decide(left, c, clusters, prior, variance, local)
         if coarse:
-            posterior[overlapped], c[overlapped] = prior[overlapped], prior[overlapped] @ STATES
-        isolated = c + ~system.cut * (y - g.times(c)) / (g.energy + 1e-6 * noise)
-        decided = index.split(posterior), index.split(isolated)
+            posterior = np.where(overlapped, prior, posterior)
+            c = np.where(overlapped, joint.mean_state(prior), c)
+        left, state = y - g.times(c), posterior.argmax(axis=0)
+        isolated = c + left * (~system.cut / (g.energy + 1e-6 * noise))
+        presence, error = map(index.split, (1 - posterior[0], power(isolated - STATES[state])))
         variances = [
             priors.amplitude_variance(*row, noise)
-            for row in zip(grids, trusted, *decided, strict=True)
+            for row in zip(grids, trusted, presence, error, strict=True)
         ]
         if following:
-            learned = [
-                priors.learned_prior(*row) for row in zip(grids, following, *decided, strict=True)
-            ]
+            rows = zip(grids, following, presence, index.split(isolated), strict=True)
+            learned = [priors.learned_prior(*row) for row in rows]
             prior, modulated = index.join([p for p, _ in learned]), [m for _, m in learned]
-    return _Decisions(posterior, c, isolated, local, variances, modulated, scatter)
+    return _Decisions(posterior, state, c, isolated, local, variances, modulated, scatter)
 
 
 def _errors(
-    system: _System, grids: list[PulseGrid], decided: _Decisions, left: Array
-) -> tuple[Array, Array]:
-    """How late each envelope is; and the larger squared error, of that or amplitude, over σ²."""
-    slopes = np.stack([delayed(unit_slope(grid.spectrum)).conj() for grid in grids])
-    late = np.einsum("nw,nw->n", slopes[system.owner, system.phase], left)
-    timing = (
-        np.abs(late) ** 2 / (np.abs(slopes[:, 0]) ** 2).sum(axis=1)[system.owner] / decided.noise
-    )
-    error = np.abs(decided.isolated - STATES[decided.posterior.argmax(axis=1)]) ** 2
+    system: _System, grids: list[PulseGrid], decided: _Decisions, residual: Array
+) -> tuple[Array, Array, Array]:
+    """The energy left on each pulse; how late its envelope is; and the larger squared error, of
+    that or its amplitude, over σ².
+    """
+    slopes = np.concatenate([delayed(unit_slope(grid.spectrum)) for grid in grids]).conj()
+    left_energy, late = np.empty(len(system.row)), np.empty(len(system.row), complex)
+    for some in batches(len(late)):
+        left = windows(residual, system.first[some], WIDTH)
+        left_energy[some] = energies(left)
+        late[some] = dots(slopes.take(system.row[some], axis=0), left)
+    slope_energy = energies(slopes[:: len(grids[0].table)])[system.owner]
+    timing = power(late) / slope_energy / decided.noise
     energy = system.gram.energy
+    error = power(decided.isolated - STATES[decided.state])
     amplitude = error * energy / (decided.noise + decided.scatter * energy)
-    carrier = system.index.join([grid.gain for grid in grids]) * np.exp(
-        1j * np.angle(decided.amplitude)
-    )
-    return (late / carrier).real * ~system.cut, np.maximum(timing, amplitude) * ~system.cut
+    late_us = (late * phasor(-np.angle(decided.amplitude)) / system.gain).real
+    return left_energy, late_us * ~system.cut, np.maximum(timing, amplitude) * ~system.cut

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hil.analysis import thresholds
+from hil.analysis.frontend.arrays import power
 from hil.analysis.frontend.blocks import Array
 
 MAX_RUNS = 16
@@ -14,22 +15,22 @@ def change_points(by_lag: Array, weight: Array, variance: float) -> Array:
     `by_lag` is each group's matched-filter output. A run of groups explains
     max over lags of |Σw·y|²/Σw; a cut is made while it explains more than noise could.
     """
-    total = np.pad(np.cumsum(by_lag * weight[:, None], axis=0), ((1, 0), (0, 0)))
-    weights = np.pad(np.cumsum(weight), (1, 0))
+    total = np.zeros((len(weight) + 1, by_lag.shape[1]), complex)
+    weights = np.zeros(len(total))
+    total[1:], weights[1:] = np.cumsum(by_lag * weight[:, None], axis=0), np.cumsum(weight)
 
-    def explained(low: Array | int, high: Array | int) -> Array:
-        sums = total[high] - total[low]
-        power = (sums.real**2 + sums.imag**2).max(axis=-1)
-        return np.asarray(power / (weights[high] - weights[low] + 1e-12))
+    def explained(low: slice | int, high: slice | int) -> Array:
+        most = power(total[high] - total[low]).max(axis=-1)
+        return np.asarray(most / (weights[high] - weights[low] + 1e-12))
 
     def best_cut(low: int, high: int) -> tuple[float, int, int, int]:
-        cuts = np.arange(low + 2, high - 1)
-        if not len(cuts):
+        if high - low < 4:
             return 0.0, low, low, high
+        cuts = slice(low + 2, high - 1)
         gain = explained(low, cuts) + explained(cuts, high) - explained(low, high)
-        return float(gain.max()), low, int(cuts[gain.argmax()]), high
+        return float(gain.max()), low, low + 2 + int(gain.argmax()), high
 
-    energy = float(np.average(np.abs(by_lag) ** 2, axis=0, weights=weight).max())
+    energy = float((weight @ power(by_lag)).max() / weights[-1])
     needed = thresholds.CHANGE_SNR * variance + thresholds.CHANGE_SHARE * energy
     runs = [best_cut(0, len(by_lag))]
     while len(by_lag) >= 8 and len(runs) < MAX_RUNS and max(runs)[0] > needed:

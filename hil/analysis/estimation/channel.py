@@ -13,6 +13,7 @@ from hil.analysis.acquisition.track import RADIANS_PER_US, Track
 from hil.analysis.estimation import shape
 from hil.analysis.estimation.averaging import Interference, Runs, fit_runs, mean_pulses, scatter
 from hil.analysis.estimation.shape import OMEGA, PROFILE, energy, unit_slope
+from hil.analysis.frontend.arrays import median, power
 from hil.analysis.frontend.blocks import Array, Block
 from waveforms.pulse import GRI_STEP_US, SLOTS_US
 
@@ -81,7 +82,7 @@ def estimate_channel(
     pulse = shared.pulse if track.template is None else np.fft.fft(track.template)
     before, noise = track, shared.noise / float(energy(pulse))
     for iteration in range(1, _ITERATIONS + 1):
-        group, line_us = _groups(track, block)
+        group, line_us = groups_in(track, block)
         rows, left = _used_groups(interference(track, group), line_us, block)
         if rows.sum() < 2:
             break
@@ -108,13 +109,13 @@ def estimate_channel(
             track.origin_us + middle * track.period_us + np.median(runs.delay_us[runs.weight > 0])
         )
         track = replace(better, origin_us=float(middle_us - middle * better.period_us))
-    group, line_us = _groups(before, block)
+    group, line_us = groups_in(before, block)
     gain = before.level * np.exp(1j * before.carrier_offset * (line_us - block.start_us))
     silent = np.zeros(len(group), bool)
     return ChannelEstimate(before, np.fft.ifft(pulse), group, line_us, gain, silent)
 
 
-def _groups(track: Track, block: Block) -> tuple[Array, Array]:
+def groups_in(track: Track, block: Block) -> tuple[Array, Array]:
     first = np.ceil((block.start_us - REACH_US - track.origin_us) / track.period_us)
     last = np.floor((block.end_us + REACH_US - track.origin_us) / track.period_us)
     group = np.arange(int(first), int(last) + 1)
@@ -136,9 +137,9 @@ def _drift(runs: Runs, pulse: Array) -> _Drift:
     spread = float(runs.weight @ leverage**2)
     if not spread:
         return _Drift(0.0, 0.0, np.inf)
-    quadrature = (runs.spectra @ pulse.conj()).imag / PROFILE / energy(pulse)
     kernel = unit_slope(pulse)
-    late_us = (runs.spectra @ kernel.conj()).real / PROFILE
+    kernels = np.array([1j * pulse / energy(pulse), kernel]).conj() / PROFILE
+    quadrature, late_us = (kernels @ runs.spectra.T).real
     per_amplitude = float(energy(pulse) * energy(kernel)) / 2
     variance = max(runs.variance * per_amplitude, scatter(late_us, runs.weight))
     variance += thresholds.COHERENT_PULSES * runs.interference * per_amplitude
@@ -192,7 +193,7 @@ def _by_group(
     track: Track, block: Block, rows: Array, runs: Runs, drift: _Drift, pulse: Array
 ) -> ChannelEstimate:
     """Groups that are silent, or cut by the capture's ends, go by the nearest one present."""
-    group, line_us = _groups(track, block)
+    group, line_us = groups_in(track, block)
     present = np.flatnonzero(runs.weight)
     near = present[np.abs(group[:, None] - group[rows][present]).argmin(axis=1)]
     offset_us = runs.offset_us[near] + line_us - line_us[rows][near]
@@ -219,7 +220,7 @@ def _with_shape(
         runs.spectra @ profile.conj() / PROFILE / energy(profile), profile
     )
     # The groups' own scatter counts interference too, which the noise floor leaves out.
-    scattered = np.mean(np.abs(rows[:, shape.IN_BAND]) ** 2, axis=1) / PROFILE
+    scattered = np.mean(power(rows[:, shape.IN_BAND]), axis=1) / PROFILE
     noise = float((taps / weight) ** 2 @ scattered)
     noise = max(noise, shared.noise / 8 * float(taps @ taps) / weight**2)
     leaked = thresholds.COHERENT_PULSES * runs.interference * float(energy(pulse)) / weight
@@ -271,5 +272,5 @@ def _advanced(e: ChannelEstimate) -> ChannelEstimate:
     """The track goes on from the last group present."""
     last = int(np.flatnonzero(e.active)[-1])
     origin_us = float(e.start_us[last] - e.group[last] * e.track.period_us)
-    level = float(np.median(np.abs(e.gain[e.active])))
+    level = median(np.abs(e.gain[e.active]))
     return replace(e, track=replace(e.track, origin_us=origin_us, level=level))

@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from hil.analysis import thresholds
+from hil.analysis.frontend.arrays import energies, median
 from hil.analysis.frontend.blocks import RATE_HZ, SAMPLE_US, Array
 from waveforms.pulse import PULSE_WIDTH_US, envelope, spectrum
 from waveforms.resample import lowpass
@@ -71,7 +72,7 @@ def receiver_pulses(cutoff_hz: float, bandwidth_hz: float) -> tuple[Array, ...]:
 
 def energy(spectra: Array) -> Array:
     """Σ|x|² of the samples that have these spectra."""
-    return np.asarray((spectra.real**2 + spectra.imag**2).sum(axis=-1) / PROFILE)
+    return np.asarray(energies(spectra) / PROFILE)
 
 
 def unit_slope(pulse: Array) -> Array:
@@ -79,6 +80,13 @@ def unit_slope(pulse: Array) -> Array:
     slope = -1j * OMEGA * pulse
     slope = slope - pulse * np.vdot(pulse, slope) / np.vdot(pulse, pulse)
     return np.asarray(slope / energy(slope))
+
+
+def _pseudo_inverse(symmetric: Array) -> Array:
+    """Most fits are of one path, and np.linalg.pinv takes longer than all the rest of them."""
+    if len(symmetric) == 1 and symmetric[0, 0]:
+        return 1 / symmetric
+    return np.linalg.pinv(symmetric, hermitian=True)
 
 
 def _least_squares(profile: Array, pulse: Array, delay_us: Array, steps: int = 4) -> Paths:
@@ -91,7 +99,7 @@ def _least_squares(profile: Array, pulse: Array, delay_us: Array, steps: int = 4
         residual = profile - basis @ amplitude
         slope = -1j * OMEGA[:, None] * basis * amplitude
         slope -= basis @ (inverse @ slope)
-        covariance = np.linalg.pinv((slope.conj().T @ slope).real, hermitian=True)
+        covariance = _pseudo_inverse((slope.conj().T @ slope).real)
         move_us = np.clip(covariance @ (slope.conj().T @ residual).real, -15, 15)
         if step == steps or np.abs(move_us).max() < 2e-3:
             break
@@ -201,7 +209,7 @@ def denoise(profile: Array, model: Array, noise: float, leaked: float = 0.0) -> 
     """The model, plus whatever of the measured profile stands out of the noise; and that noise."""
     residual = profile - model
     before = np.abs(residual[: BODY.start]) ** 2
-    noise = max(noise, float(np.median(before) / np.log(2)))  # it may not be white
+    noise = max(noise, median(before) / np.log(2))  # it may not be white
     power = np.convolve(np.abs(residual) ** 2, np.ones(9) / 9, "same")
     template = np.zeros(PROFILE, complex)
     template[BODY] = (

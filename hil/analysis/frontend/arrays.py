@@ -14,12 +14,17 @@ def power(z: Array) -> Array:
 
 
 def phasor(radians: Array) -> Array:
-    """exp(j·radians) in single precision. Whole turns are taken out first, in double."""
-    turns = radians / (2 * np.pi)
-    angle = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
-    z = np.empty(angle.shape, np.complex64)
-    z.real, z.imag = np.cos(angle), np.sin(angle)
+    """exp(j·radians) in single precision. An angle in double may be of any size."""
+    if radians.dtype != np.float32:
+        radians = (radians - 2 * np.pi * np.rint(radians / (2 * np.pi))).astype(np.float32)
+    z = np.empty(radians.shape, np.complex64)
+    z.real, z.imag = np.cos(radians), np.sin(radians)
     return z
+
+
+def phasors(rows: Array, columns: Array) -> Array:
+    """exp(j·row·column) for each pair, where the angles are too small to need double precision."""
+    return phasor(rows.astype(np.float32)[:, None] * columns.astype(np.float32))
 
 
 def fft(x: Array, size: int | None = None) -> Array:

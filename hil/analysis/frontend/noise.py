@@ -1,9 +1,9 @@
 """The matched filter for the standard pulse, and the noise level at its output."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.analysis import thresholds
+from hil.analysis.frontend.arrays import power, windows
 from hil.analysis.frontend.blocks import MARGIN, SAMPLE_US, Array
 from waveforms.pulse import envelope
 
@@ -11,10 +11,10 @@ PULSE = envelope(np.arange(40) * SAMPLE_US)
 PULSE_ENERGY = float(PULSE @ PULSE)
 
 
-def noise_power(power: Array) -> float:
+def noise_power(powers: Array) -> float:
     """Mean of exponentially distributed powers, from a low quantile that pulses hardly move."""
-    rank = int(thresholds.NOISE_QUANTILE * len(power))
-    return float(np.partition(power, rank)[rank] / -np.log1p(-thresholds.NOISE_QUANTILE))
+    rank = int(thresholds.NOISE_QUANTILE * len(powers))
+    return float(np.partition(powers, rank)[rank] / -np.log1p(-thresholds.NOISE_QUANTILE))
 
 
 def noise_floor(x: Array, residual: Array, peak: float) -> float:
@@ -25,6 +25,6 @@ def noise_floor(x: Array, residual: Array, peak: float) -> float:
     first = np.arange(MARGIN, len(x) - MARGIN, 13 + len(x) // 30_000)
     untouched = first[x[first + 7] == residual[first + 7]]
     first = untouched if len(untouched) > len(first) / 10 else first
-    outputs = sliding_window_view(residual, 24)[first] @ PULSE[:24].astype(np.complex64)
+    outputs = windows(residual, first, 24) @ PULSE[:24].astype(np.complex64)
     least = thresholds.DYNAMIC_RANGE * peak**2 * PULSE_ENERGY + 1e-30
-    return max(noise_power(np.abs(outputs) ** 2) / PULSE_ENERGY, least)
+    return max(noise_power(power(outputs)) / PULSE_ENERGY, least)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.analysis import thresholds
+from hil.analysis.frontend.arrays import fft, power
 from hil.analysis.frontend.blocks import MARGIN, RATE_HZ, Array, Block, read_only
 from waveforms.resample import Mixer
 
@@ -17,8 +18,8 @@ _SMOOTH = 40  # means, one second: the notch is about 1 Hz wide
 def find_tones(x: Array) -> list[float]:
     """Offsets in Hz of lines far above their neighbours; a chain's lines come as an even comb."""
     x = x[MARGIN:-MARGIN][:_FFT_SIZE]
-    power = np.abs(np.fft.fft(x * np.hanning(len(x)).astype(np.float32), _FFT_SIZE)) ** 2
-    bands = power.reshape(-1, _BAND)
+    hann = np.sin(np.linspace(0, np.pi, len(x), dtype=np.float32)) ** 2
+    bands = power(fft(x * hann, _FFT_SIZE)).reshape(-1, _BAND)
     top = bands.max(axis=1)
     around = sliding_window_view(np.pad(top, 20, "wrap"), 41)
     tone = (top > thresholds.TONE_PROMINENCE * np.partition(around, 33, axis=1)[:, 33]) & (

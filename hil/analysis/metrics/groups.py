@@ -7,8 +7,9 @@ import numpy as np
 from hil.analysis import thresholds
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.detection.canceller import BlockFit
-from hil.analysis.detection.pulses import CORE, PulseFit, delayed, place, windows
+from hil.analysis.detection.pulses import CORE, WIDTH, PulseFit, delayed, place
 from hil.analysis.estimation.shape import LEAD, PROFILE, energy
+from hil.analysis.frontend.arrays import dots, windows
 from hil.analysis.frontend.blocks import SAMPLE_US, Array
 from hil.gri.receiver import TRACKING_POINT_US
 from waveforms.pulse import envelope
@@ -53,10 +54,11 @@ def _groups(pulses: PulseFit, fitted: BlockFit) -> Groups:
     block, grid, estimate = fitted.block, pulses.grid, pulses.grid.estimate
     gate = np.fft.fft(_GATE)
     first, phase = place(block, grid.start_us)
-    taps = delayed(gate / np.vdot(grid.spectrum, gate) * PROFILE).conj()[phase]
-    at_gate = np.einsum("...k,...k", taps, windows(block.samples, first)) / grid.gain
-    own = grid.table[phase] * (pulses.amplitude * grid.gain).astype(np.complex64)[..., None]
-    others = windows(fitted.model, first) - own
+    taps = delayed(gate / np.vdot(grid.spectrum, gate) * PROFILE).conj().take(phase, axis=0)
+    at_gate = dots(taps, windows(block.samples, first, WIDTH)) / grid.gain
+    others = grid.table.take(phase, axis=0)
+    others *= (-pulses.amplitude * grid.gain).astype(np.complex64)[..., None]
+    others += windows(fitted.model, first, WIDTH)
     own_energy = float(energy(grid.spectrum))
     size = np.abs(grid.due_gain) ** 2 * own_energy
     # What is left on a pulse, such as an impulse, may have moved it as much as noise would.

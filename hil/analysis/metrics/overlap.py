@@ -50,10 +50,13 @@ class Chain:
         return edges_us, np.column_stack([total_us - length_us, total_us]).ravel()
 
     def covers_us(self, low_us: Floats, high_us: Floats) -> Floats:
-        return np.asarray(np.interp(high_us, *self._union) - np.interp(low_us, *self._union))
+        total_us = np.interp(np.stack([low_us, high_us], axis=1), *self._union)
+        return np.asarray(total_us[:, 1] - total_us[:, 0])
 
     def windows(self, start_us: float, end_us: float) -> tuple[Floats, Floats]:
-        edges_us = np.clip(self._union[0], start_us, end_us)
+        """Those that reach into this span, cut to it."""
+        low, high = np.searchsorted(self._union[0], [start_us, end_us])
+        edges_us = np.clip(self._union[0][low - low % 2 : high + high % 2], start_us, end_us)
         return edges_us[::2], edges_us[1::2]
 
 
@@ -113,8 +116,9 @@ class Tally:
         periods = int((end_us + _SLACK_US) // period_us)
         if periods and (periods > self.whole_periods or periods * period_us > start_us):
             self.whole_periods, self.span_us = periods, min(periods * period_us, end_us)
-            self._whole = self._total + sums(tracked, interferer, start_us, self.span_us)
-        self._total += sums(tracked, interferer, start_us, end_us)
+            self._total = self._total + sums(tracked, interferer, start_us, self.span_us)
+            self._whole, start_us = self._total, max(start_us, self.span_us)
+        self._total = self._total + sums(tracked, interferer, start_us, end_us)
         if not self.whole_periods:
             self._whole, self.span_us = self._total, end_us
         for train in tracked.trains:
@@ -147,13 +151,16 @@ class Tally:
 def sums(tracked: Chain, interferer: Chain, start_us: float, end_us: float) -> Floats:
     low_us, high_us = tracked.windows(start_us, max(start_us, end_us))
     window_us = float((high_us - low_us).sum())
-    each_us = interferer.covers_us(low_us, high_us)
+    error_us = 2 * float(np.hypot(tracked.std_us, interferer.std_us))
+    each_us = interferer.covers_us(low_us - error_us, high_us + error_us)
     covered_us = [float(each_us.sum())] * 3
-    if error_us := 2 * float(np.hypot(tracked.std_us, interferer.std_us)):
-        covered_us[1:] = (
-            float(interferer.covers_us(low_us + shift, high_us + shift).sum())
-            for shift in (error_us, -error_us)
+    if error_us:
+        low_us, high_us = low_us[each_us > 0], high_us[each_us > 0]
+        each_us, *shifted_us = (
+            interferer.covers_us(low_us + shift, high_us + shift)
+            for shift in (0, error_us, -error_us)
         )
+        covered_us = [float(values.sum()) for values in (each_us, *shifted_us)]
     # Where a common shift gains as much as it loses, each hit still has its own error.
     variance = float(np.count_nonzero(is_hit(each_us, tracked.width_us))) * (error_us / 2) ** 2
     usual_us = covered_us[0] / max(window_us, 1e-9) * tracked.width_us

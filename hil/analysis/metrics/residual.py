@@ -11,7 +11,8 @@ from hil.analysis import thresholds
 from hil.analysis.acquisition.matched import STEP_US, matched
 from hil.analysis.detection.canceller import BlockFit
 from hil.analysis.detection.displaced import is_near
-from hil.analysis.detection.pulses import CORE, PulseFit, energy_at, windows
+from hil.analysis.detection.pulses import CORE, PulseFit, energy_at
+from hil.analysis.frontend.arrays import power, windows
 from hil.analysis.frontend.blocks import MARGIN, SAMPLE_US, Array
 from hil.analysis.frontend.noise import PULSE_ENERGY
 from hil.analysis.measurement import Unexplained
@@ -21,7 +22,7 @@ _MAX_PEAKS = 20_000
 
 def unexplained(fitted: BlockFit, wide: bool) -> Unexplained:
     block, fits = fitted.block, [fit for fits in fitted.stations.values() for fit in fits]
-    outputs, known = (np.abs(matched(x)) ** 2 for x in (fitted.residual, fitted.model))
+    outputs, known = power(fitted.outputs), power(matched(fitted.model))
     noise = fitted.noise / PULSE_ENERGY
     at_pulse = known > max(noise, 0.01 * min((fit.track.level**2 for fit in fits), default=0))
     between = float(outputs[~at_pulse].mean()) if not at_pulse.all() else noise

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.analysis import thresholds
+from hil.analysis.frontend.arrays import median
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.measurement import Step
 from waveforms.pulse import SLOTS_US
@@ -33,9 +34,9 @@ def find_steps(group: Array, start_us: Array) -> list[Step]:
     """Where one group jumps from the last, and the groups after it stay there."""
     if len(group) < 2 * _SIDE:
         return []
-    period_us = np.median(np.diff(start_us) / np.diff(group))
+    period_us = median(np.diff(start_us) / np.diff(group))
     late_us = start_us - period_us * group
-    level_us = np.median(sliding_window_view(late_us, _SIDE), axis=1)
+    level_us = np.sort(sliding_window_view(late_us, _SIDE))[:, _SIDE // 2]
     lasting_us = level_us[_SIDE:] - level_us[:-_SIDE]
     after = np.arange(len(lasting_us)) + _SIDE
     jump_us = late_us[after] - late_us[after - 1]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from drivers.base import StreamInfo
+from hil.analysis.acquisition.matched import matched
 from hil.analysis.detection.canceller import BlockFit
 from hil.analysis.diagnosis import diagnose
 from hil.analysis.estimation.shape import PROFILE_US
@@ -29,7 +30,7 @@ def causes(left):
     block = block_of([sent()], 0.4)
     fits, _ = solved(block, [track()])
     residual = block_of([left], 0.4).samples
-    fitted = BlockFit(block, {0: fits}, block.samples, residual, NOISE)
+    fitted = BlockFit(block, {0: fits}, block.samples, residual, matched(residual), NOISE)
     return " ".join(unexplained(fitted, wide=True).causes)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from drivers.base import StreamInfo
+from hil.analysis.acquisition.matched import matched
 from hil.analysis.detection.canceller import BlockFit
 from hil.analysis.detection.pulses import DATA, NINTH
 from hil.analysis.measurement import Settings
@@ -46,7 +47,7 @@ def fitted(stations, tracks, seconds):
     block = block_of(stations, seconds)
     fits, residual = solved(block, tracks)
     by_id = {number: [fit] for number, fit in enumerate(fits)}
-    return BlockFit(block, by_id, block.samples - residual, residual, NOISE)
+    return BlockFit(block, by_id, block.samples - residual, residual, matched(residual), NOISE)
 
 
 def result(block_fit, fit):

@@ -15,6 +15,7 @@ from tests.hil.analysis import (
     test_estimation,
     test_frontend,
     test_metrics,
+    test_prediction,
 )
 from tests.hil.analysis.stages import white
 
@@ -24,6 +25,7 @@ STAGES = (
     test_estimation,
     test_detection,
     test_metrics,
+    test_prediction,
     test_diagnosis,
 )
 HELD_BY = {
