@@ -38,6 +38,8 @@ def settings_for(
         gris_us = tuple(dict.fromkeys(to_gri_us(gri) for gri in gris))
     except ValueError as error:
         raise InputError(str(error)) from None
+    except TypeError:
+        raise InputError("gris should be a list of numbers, such as [46400, 60000]") from None
     if plan and gris_us:
         raise InputError(f"{plan.name}: a plan states its own GRIs; leave out --gri")
     for name, value, kind in (("mitigation", mitigation, Mitigation), ("start", start, Start)):

@@ -184,6 +184,9 @@ def test_a_plan_needs_stations_and_takes_no_gris(saved):
         hil.analyze(capture, plan={"seed": 1})
     with pytest.raises(InputError, match="leave out --gri"):
         hil.analyze(capture, plan=plan, gris=[4640])
+    for gris in (46400, ["46400"]):
+        with pytest.raises(InputError, match="a list of numbers"):
+            hil.analyze(capture, gris=gris)
 
 
 def test_a_run_and_its_saved_capture_get_the_same_checks(tmp_path):
