@@ -17,10 +17,12 @@ def number(value: float | None, decimals: int | None = None) -> str:
 
 
 def uncertainty(value: float, decimals: int) -> str:
-    """Rounded up, so that it never reads as zero."""
-    if not math.isfinite(value):
-        return MISSING
-    return number(math.ceil(value * 10**decimals * (1 - _ROUNDING)) / 10**decimals, decimals)
+    """It never reads as zero."""
+    return number(max(value, 10.0**-decimals), decimals)
+
+
+def at_most(value: float, decimals: int) -> str:
+    return f"≤ {number(math.ceil(value * 10**decimals) / 10**decimals, decimals)}"
 
 
 def percent_in_lock(fraction: float, decimals: int) -> str:
@@ -38,8 +40,8 @@ def measured(value: float | None, error: float | None, unit: str) -> str:
     if decimals > 4 and abs(value) >= 1:
         return f"{number(value, 4)} ± {uncertainty(error, 4)} {unit}".strip()
     if decimals > 6:
-        return f"{number(value)} ± {error:.2g} {unit}".strip()
-    return f"{number(value, decimals)} ± {uncertainty(error, decimals)} {unit}".strip()
+        return f"{number(round(value, decimals))} ± {error:.2g} {unit}".strip()
+    return f"{number(value, decimals)} ± {number(error, decimals)} {unit}".strip()
 
 
 def limits(low: float | None, high: float | None, unit: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from hil.campaign.rows import LockLimit, Pair, Row, SetSummary
-from hil.formatting import MISSING, number, uncertainty
+from hil.formatting import MISSING, at_most, number
 from hil.report.csv_text import csv_text
 
 SET_COLUMNS = (
@@ -37,7 +37,7 @@ def set_cells(summary: SetSummary) -> tuple[str, ...]:
         f"{summary.held_lock} of {summary.measured}",
         str(summary.not_found),
         number(None if lost is None else 100 * lost, 1),
-        MISSING if gap is None else f"≤ {uncertainty(gap, 3)}",
+        MISSING if gap is None else at_most(gap, 3),
     )
 
 

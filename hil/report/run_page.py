@@ -118,7 +118,7 @@ def _tiles(result: Result) -> list[tuple[str, str, str]]:
         apart = max(abs(pair.measured_percent - pair.computed_percent) for pair in pairs)
         tiles += [
             ("Total CRI", f"{measured:.2f} %", f"computed: {computed:.2f} %"),
-            ("Off theory by", f"≤ {formatting.uncertainty(apart, 3)}", "points, on any pair"),
+            ("Off theory by", formatting.at_most(apart, 3), "points, on any pair"),
         ]
     if stations:
         losses = sum(station.lock.losses for station in stations)

@@ -1,6 +1,6 @@
 import pytest
 
-from hil.formatting import limits
+from hil.formatting import at_most, limits, measured, place, uncertainty
 
 
 @pytest.mark.parametrize(
@@ -20,3 +20,13 @@ from hil.formatting import limits
 )
 def test_stated_limits_keep_their_digits_and_computed_ones_are_short(low, high, text):
     assert limits(low, high, "") == text
+
+
+def test_an_uncertainty_has_the_same_digits_in_a_check_and_in_a_table():
+    assert measured(24.998, 0.0231, "") == f"24.998 ± {uncertainty(0.0231, 3)}" == "24.998 ± 0.023"
+    assert (uncertainty(1e-9, 3), at_most(0.0231, 3)) == ("0.001", "≤ 0.024")
+    assert measured(9.4349e-5, 2.4e-6, "") == "9.43e-05 ± 2.4e-06"
+
+
+def test_a_place_names_its_hemispheres():
+    assert place(-33.9, -0.646) == "33.90 °S, 0.65 °W"
