@@ -27,6 +27,7 @@ class StreamInfo:
     start_s: float | None = None
     epoch: Literal["transmission", "pps"] = "transmission"
     start_uncertainty_s: float = 0.0
+    unusable_s: float = 0.0  # of samples at its start that take their time, and are read as zero
 
 
 @dataclass(frozen=True)

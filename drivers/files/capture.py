@@ -65,6 +65,7 @@ class Capture:
             start_s=recording.start_s,
             epoch=recording.epoch,
             start_uncertainty_s=self._start_uncertainty_s(rate_hz),
+            unusable_s=recording.unusable / rate_hz,
         )
         self.duration_s = self.samples / rate_hz
         self.faults: Sequence[Fault] = list_faults(recording, rate_hz)

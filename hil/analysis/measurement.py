@@ -116,7 +116,6 @@ class Places:
     misplaced: NDArray[np.int64]
     inverted: int
     undisturbed: NDArray[np.int64]  # for each slot, the groups in which no other pulse is near
-    clear: int  # pulses that nothing overlaps
     unsure: int  # pulses taken as absent under another, where the model leaves energy
 
 

@@ -49,7 +49,7 @@ def analyze(
     measured: list[tuple[Segment, Traces]] = []
     notes: list[str] = []
     for chunks in segments(source):
-        info = source.info
+        info = replace(source.info, unusable_s=0.0) if measured else source.info
         bandwidth_hz = 2 * room_hz(info.rate_hz, info.center_hz, info.is_complex)
         bandwidth_hz = min(bandwidth_hz, info.bandwidth_hz or bandwidth_hz)
         analysis, head = SegmentAnalysis(settings, bandwidth_hz, info), list[Samples]()

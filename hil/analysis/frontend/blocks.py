@@ -31,6 +31,7 @@ class Block:
     end_us: float
     captured_us: float  # where the real samples end and zeros follow
     cutoff_hz: float
+    usable_us: float = 0.0  # where the real samples begin
 
     @property
     def origin_us(self) -> float:
@@ -81,7 +82,8 @@ def baseband_blocks(chunks: Iterable[Samples], info: StreamInfo) -> Iterator[Blo
 
     def cut(samples: Complexes, length: int) -> Block:
         start_us, end_us, captured_us = (SAMPLE_US * n for n in (done, done + length, count))
-        return Block(read_only(samples), start_us, end_us, captured_us, converter.cutoff_hz)
+        cutoff_hz, usable_us = converter.cutoff_hz, info.unusable_s * 1e6
+        return Block(read_only(samples), start_us, end_us, captured_us, cutoff_hz, usable_us)
 
     piece = max(1, int(info.rate_hz))  # a slow stream's chunk may last many blocks
     for chunk in chunks:

@@ -63,7 +63,8 @@ def _groups(pulses: PulseFit, fitted: BlockFit) -> Groups:
     size = np.abs(grid.due_gain) ** 2 * own_energy
     # What is left on a pulse, such as an impulse, may have moved it as much as noise would.
     variance = (pulses.noise + pulses.excess) / size
-    whole = (grid.due_us > 200) & (grid.due_us < block.captured_us - 750)
+    since_us, until_us = grid.due_us - block.usable_us, block.captured_us - grid.due_us
+    whole = (since_us > 200) & (until_us > 750)
     measured = whole & pulses.present & (np.abs(pulses.amplitude) > 0.3)
     return Groups(
         group=estimate.group,
@@ -74,7 +75,7 @@ def _groups(pulses: PulseFit, fitted: BlockFit) -> Groups:
         energy=np.full(len(estimate.group), own_energy),
         start_us=grid.unshifted_us + pulses.shift_us,
         presence=pulses.presence,
-        captured=grid.possible & (grid.due_us > -30) & (grid.due_us < block.captured_us - 150),
+        captured=grid.possible & (since_us > -30) & (until_us > 150),
         shift_us=pulses.shift_us,
         hit=np.abs(others).max(axis=-1) > _DISTURBED * np.abs(grid.gain),
         sir=np.abs(pulses.amplitude) ** 2 / (np.abs(at_gate - pulses.amplitude) ** 2 + 1e-30),

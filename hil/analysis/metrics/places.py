@@ -12,10 +12,12 @@ _STEPS = round(500 / MISPLACED_STEP_US)  # a pulse is looked for up to half-way 
 
 
 class PlaceLog:
-    def __init__(self) -> None:
+    def __init__(self, wide: bool) -> None:
+        # In a narrow band, aliasing and gain control move a single envelope by whole cycles.
+        self._ripple_us = 0.0 if wide else thresholds.RIPPLE_US
         self._sums = np.zeros((3, 2, DATA), complex)  # of w, w·amplitude and w·lateness
         self._misplaced = np.zeros(_STEPS + 1, np.int64)
-        self._inverted = self._unoverlapped = self._unsure = 0
+        self._inverted = self._unsure = 0
         self._undisturbed = np.zeros(DATA + 1, np.int64)
 
     def add(self, r: Groups) -> None:
@@ -23,7 +25,6 @@ class PlaceLog:
         terms = np.stack([np.ones_like(amplitude), amplitude, late_us]) / variance
         for parity in (0, 1):
             self._sums[:, parity] += terms[:, r.group % 2 == parity].sum(axis=1)
-        self._unoverlapped += int((r.clear & r.captured)[r.active, :8].sum())
         absent = (r.presence <= 0.5) & r.captured & r.active[:, None]
         self._unsure += int((absent & ~r.clear & ~r.explained)[:, :8].sum())
         self._undisturbed += (~r.hit & r.captured).sum(axis=0)
@@ -33,7 +34,8 @@ class PlaceLog:
         amplitude, late_us, variance = amplitude[clear], late_us[clear], variance[clear]
         sigmas = thresholds.PULSE_SIGMAS
         inverted = is_inverted(amplitude, late_us, variance, sigmas)
-        least_us = np.abs(lateness_us(amplitude, late_us, sigmas * envelope_std_us(variance)))
+        std_us = np.hypot(envelope_std_us(variance), self._ripple_us)
+        least_us = np.abs(lateness_us(amplitude, late_us, sigmas * std_us))
         least_us = (least_us - sigmas * carrier_std_us(variance))[~inverted]
         steps = np.clip(least_us / MISPLACED_STEP_US, 0, _STEPS).astype(np.intp)
         self._misplaced += np.bincount(steps, minlength=_STEPS + 1)
@@ -50,6 +52,5 @@ class PlaceLog:
             self._misplaced,
             self._inverted,
             self._undisturbed,
-            self._unoverlapped,
             self._unsure,
         )

@@ -28,7 +28,7 @@ class StationLog:
         track = first.track
         self.gri_us, self.code = track.gri_us, track.code
         self.receiver = Receiver(first, settings, wide)
-        self._steps, self._places = StepFinder(), PlaceLog()
+        self._steps, self._places = StepFinder(), PlaceLog(wide)
         self._bins: list[Array] = []
         self._symbols: list[Array] = []
         self._first_group_us = 0.0

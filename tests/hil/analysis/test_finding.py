@@ -1,9 +1,11 @@
 """The blind search: every station that is there, and none that is not."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from drivers.base import StreamInfo
 from drivers.errors import InputError
@@ -114,6 +116,28 @@ def test_a_capture_that_misses_the_band_is_refused():
         elsewhere.measure()
 
 
+def test_pulses_in_an_unusable_start_are_not_missing():
+    made = capture([station(46400, 1234.5)], 1)
+    made.samples[:8000] = 0
+    (unstated,) = made.measure().stations
+    (stated,) = replace(made, info=replace(made.info, unusable_s=0.04)).measure().stations
+    assert unstated.pulses_expected - unstated.pulses_found == 9
+    assert stated.pulses_expected == stated.pulses_found == unstated.pulses_found
+
+
+@pytest.mark.parametrize(("late_us", "wide", "narrow"), [(20, 1, 0), (120, 1, 1)])
+def test_in_a_narrow_band_a_pulse_must_be_many_cycles_out_to_be_misplaced(late_us, wide, narrow):
+    master = station(46400, 1234.5)
+    master.start_us[10, 4] += late_us
+    made = capture([master], 1)
+    filtered = signal.fftconvolve(made.samples, signal.firwin(201, 5e3, fs=200e3), "same")
+    behind = Capture(filtered.astype(np.complex64), replace(made.info, bandwidth_hz=10e3))
+    counts = [
+        c.measure().segments[0].details[0].places.misplaced[12:].sum() for c in (made, behind)
+    ]
+    assert counts == [wide, narrow]
+
+
 @pytest.mark.parametrize("site", ["ANTHORN", "QTR", "G4FUI", "G7UAK"])
 def test_off_air_recordings(shared, site):
     folder = shared / "recordings"
@@ -132,6 +156,7 @@ def test_off_air_recordings(shared, site):
         ]
         assert [f.data for f in found.eurofix] == [f["data"] for f in known["eurofix"]]
         assert not found.lock.cycle_identified
+        assert found.pulses_found == found.pulses_expected or site == "ANTHORN"
     if site == "ANTHORN":
         (pair,) = [
             p
