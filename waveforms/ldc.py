@@ -78,12 +78,6 @@ def find_messages(symbols: ArrayLike, false_alarm: float = 1e-8) -> list[tuple[i
     return found
 
 
-def delay_symbols(delays_us: ArrayLike) -> NDArray[np.int64]:
-    """The symbols of data pulses that start so long after pulse 8; −1 for NaN or no symbol's."""
-    away_us = np.abs(np.nan_to_num(np.asarray(delays_us, np.float64))[:, None] - DELAYS_US)
-    return np.where(away_us.min(axis=1) <= 0.625, away_us.argmin(axis=1), -1)
-
-
 def sent_message(group: int) -> int:
     """What a station of the rig sends in this group: time messages that count from group 0."""
     return time_message(group // MESSAGE_GROUPS)

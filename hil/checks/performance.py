@@ -18,8 +18,8 @@ from waveforms.station import Station
 _SETTLING = 5  # time constants that a loop may take to lock
 _NEVER = "never locked"
 _NO_CYCLE = (
-    "the cycle was not identified, so a slip could go unseen; raise the bandwidth or the level, "
-    "or leave this limit empty"
+    "the cycle was not identified throughout, so a slip could go unseen; raise the bandwidth or "
+    "the level, capture for longer, or leave this limit empty"
 )
 _PARTIAL = "the capture is shorter than this pair's cross-rate period; capture for longer"
 

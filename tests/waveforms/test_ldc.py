@@ -39,6 +39,5 @@ def test_noise_and_a_stuck_pulse_give_no_message():
     assert ldc.find_messages(np.append(noise, np.arange(-1, 32).repeat(30))) == []
 
 
-def test_delays_give_their_symbols():
-    delays_us = [1000.3, 1008.5, 1050.625, 1160.4, 1030, np.nan]
-    assert ldc.delay_symbols(delays_us).tolist() == [0, 7, 8, 31, -1, -1]
+def test_the_delays_of_the_symbols():
+    assert ldc.DELAYS_US[[0, 7, 8, 31]].tolist() == [1000, 1008.75, 1050.625, 1160.625]

@@ -2,6 +2,7 @@
 
 import cmath
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,23 +19,37 @@ _REVIEWED = 64  # groups in which the pulse's shape is checked
 
 
 def limited(late_us: Array, variance: Array) -> tuple[Array, Array]:
-    """And their weights. A hit by a station with the same code may show no scatter."""
+    """These times, limited, and their weights. A hit with the same code may show no scatter."""
     variance = variance + thresholds.ENVELOPE_FLOOR_US**2
     most_us = CYCLE_US + thresholds.CHANGE_SIGMAS * np.sqrt(variance)
     return np.minimum(np.maximum(late_us, -most_us), most_us), 1 / variance
 
 
-def find_step(late_us: Array, weight: Array) -> tuple[int, int] | None:
-    """Page's test for a step of a cycle or more: the groups where it begins and shows."""
+def most_from_one_group() -> float:
+    """The log likelihood ratio for a slip that a group may give, since it may be hit."""
+    return thresholds.SLIP_LOG_RATIO / (thresholds.SLIP_GROUPS - 0.5)
+
+
+class Step(NamedTuple):
+    """In groups from the first new one; negative among the earlier ones."""
+
+    begins: int
+    shows: int
+
+
+def find_step(late_us: Array, weight: Array, earlier: "Envelopes | None" = None) -> Step | None:
+    """Page's test for a step of a cycle or more."""
+    held = len(earlier.weight) if earlier else 0
+    if earlier:
+        late_us, weight = np.append(earlier.late_us, late_us), np.append(earlier.weight, weight)
     ratio = CYCLE_US * (np.multiply.outer((1, -1), late_us) - CYCLE_US / 2) * weight
     total = np.zeros((2, len(weight) + 1))
-    most = thresholds.SLIP_LOG_RATIO / (thresholds.SLIP_GROUPS - 0.5)  # from one group
-    np.minimum(ratio, most).cumsum(axis=1, out=total[:, 1:])
+    np.minimum(ratio, most_from_one_group()).cumsum(axis=1, out=total[:, 1:])
     over = total - np.minimum.accumulate(total, axis=1) > thresholds.SLIP_LOG_RATIO
     if not over.any():
         return None
     end = int(over.any(axis=0).argmax())
-    return int(total[over[:, end].argmax(), :end].argmin()), end - 1
+    return Step(int(total[over[:, end].argmax(), :end].argmin()) - held, end - 1 - held)
 
 
 @dataclass(frozen=True)
@@ -89,8 +104,8 @@ class Envelopes:
 
 @dataclass(frozen=True)
 class Correction:
+    at_us: float  # where the change began
     cycles: int = 0
-    at_us: float = 0.0  # when they slipped
     time_us: float = 0.0  # the loop's move, cycles included
     gate_us: float = 0.0
     drift_us: float = 0.0  # of the gate, a group
@@ -99,6 +114,7 @@ class Correction:
 
 def review(
     seen: Envelopes,
+    stepped: int,
     template: Template,
     fitter: ShapeFitter,
     drift_std_us: float,
@@ -107,13 +123,13 @@ def review(
     """Follow the envelope: by whole cycles where it steps, by the gate where it drifts.
 
     The averaged pulse has the last word, since a sky wave that changes moves the envelope too.
+    `stepped` counts the groups since a step that `find_step` showed, or is 0.
     `gate_level` is what the tracking point has been reading, once the pulse has proved right.
     """
     held, line_us = len(seen.weight), seen.drift(drift_std_us)
-    step = find_step(seen.late_us, seen.weight) if line_us is None else None
-    since = step[0] if step else max(held - _REVIEWED, 0) if line_us is None else 0
-    still = line_us is None and not step
-    line_us = np.zeros(held - since) if line_us is None else line_us
+    step, still = line_us is None and stepped > 0, line_us is None and not stepped
+    if line_us is None:
+        line_us = np.zeros(min(stepped or _REVIEWED, held))
     profile = seen.profile(line_us)
     if still and profile.is_of(template):
         return None
@@ -121,25 +137,24 @@ def review(
     if ground is None and len(line_us) < thresholds.NEW_SHAPE_GROUPS:
         return None
     ground = ground or fitter.learn(profile)
-    move_us, at_us = float(ground.delay_us + line_us[-1]), float(seen.start_us[since])
+    move_us, at_us = float(ground.delay_us + line_us[-1]), float(seen.start_us[-len(line_us)])
     drift_us = float(line_us[-1] - line_us[0]) / max(held - 1, 1)
     if ground.template is template:
         cycles = round(move_us / CYCLE_US) if step and fitter.wide else 0
-        return None if still else Correction(cycles, at_us, cycles * CYCLE_US, move_us, drift_us)
+        return None if still else Correction(at_us, cycles, cycles * CYCLE_US, move_us, drift_us)
 
     if gate_level and fitter.wide and move_us > -MIN_SKY_DELAY_US:
         # A cycle early or late, the tracking point reads 0.5 or 1.5 of its level.
         as_heard = seen.profile(0 * line_us)
         read = np.vdot(template.kernels[0], as_heard.spectrum) / PROFILE
         if abs(abs(read) / gate_level - 1) < 0.5 / 2:
-            return Correction(
-                shape=replace(_in_place(ground, move_us, complex(read)), amplitude=gate_level)
-            )
+            in_place = _in_place(ground, move_us, complex(read))
+            return Correction(at_us, shape=replace(in_place, amplitude=gate_level))
     if not fitter.wide or abs(move_us) < CYCLE_US / 2 + thresholds.CHANGE_SIGMAS * ground.std_us:
-        return Correction(gate_us=move_us, drift_us=drift_us, shape=ground)
+        return Correction(at_us, gate_us=move_us, drift_us=drift_us, shape=ground)
     turn_us = -cmath.phase(ground.amplitude) / RADIANS_PER_US  # another path has another phase
     cycles = round((move_us - turn_us) / CYCLE_US)
-    return Correction(cycles, at_us, turn_us + cycles * CYCLE_US, move_us, drift_us, ground)
+    return Correction(at_us, cycles, turn_us + cycles * CYCLE_US, move_us, drift_us, ground)
 
 
 def _in_place(fitted: GroundWave, late_us: float, amplitude: complex) -> GroundWave:

@@ -1,7 +1,7 @@
 """Gain control and the noise estimate. Medians over pulses keep hits and gaps out of both."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -65,12 +65,10 @@ class Level:
         groups = self.groups + len(mean)
         share = len(mean) / min(groups, _GROUPS)
         spread = thresholds.CHANGE_SIGMAS * math.sqrt(noise.whole / (8 * len(mean)))
-        if (
-            len(size) > 2 and size.min() > 2 * self.whole + spread
-        ):  # the loop's gain must not stay that high
+        # After a jump in level, an average would leave the loop's gain too high for too long.
+        if len(size) > 2 and size.min() > 2 * self.whole + spread:
             return Level(whole, gate, len(mean))
-        return replace(
-            self,
+        return Level(
             whole=self.whole + share * (min(whole, 2 * self.whole) - self.whole),
             gate=self.gate + share * (min(gate, 2 * self.whole + 4 * spread) - self.gate),
             groups=groups,

@@ -6,63 +6,84 @@ import numpy as np
 
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.frontend.blocks import Array
-from hil.analysis.measurement import Floats, Series, Settings
+from hil.analysis.measurement import MAX_CLOCK_OFFSET, Floats, Series, Settings
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.stability import detrended, stability
 from hil.analysis.tracking.tracker import Output
 from hil.result import Lock, LockEvent
-from waveforms.pulse import CYCLE_US, PEAK_US
+from waveforms.pulse import CYCLE_US, PEAK_US, PULSE_WIDTH_US
 
 
-def _wrapped(time_us: Array) -> Array:
-    return (time_us + CYCLE_US / 2) % CYCLE_US - CYCLE_US / 2
+def _wrapped(time_us: Array, period_us: float = CYCLE_US) -> Array:
+    return (time_us + period_us / 2) % period_us - period_us / 2
 
 
 class LockLog:
-    """Figures count from the first lock. For a cold start, that is the first in the right cycle."""
+    """Figures count from the first lock. For a cold start, that is the first in the right cycle.
+
+    A lock on another station is in the series, as the receiver gave it, but counts as none.
+    """
 
     def __init__(self, gri_us: int, settings: Settings, wide: bool) -> None:
         self._gri_us, self._settings, self._wide = gri_us, settings, wide
         self._start_us, self._time_us = array("d"), array("d")
+        self._locked = bytearray()  # on this station
+        self._truth: Array = np.zeros((4, 0))
         self._first: int | None = None
         self._error_sum_us, self._errors, self._wander_us = 0.0, 0, 0.0
         self._known_events = 0
         self.events: list[LockEvent] = []
 
     def add(self, outputs: list[Output], truth: Array, events: list[LockEvent]) -> None:
-        """`truth` has rows of the joint fit's starts, their std and its phases."""
+        """`truth` has rows of the joint fit's group numbers, starts, their std and its phases."""
         if not outputs:
             return
-        start_us, time_us, phase = np.hstack([(o.start_us, o.time_us, o.phase) for o in outputs])
-        before = len(self._time_us)
+        columns = [
+            (o.group, o.start_us, o.time_us, o.phase, o.ecd_us + 0 * o.phase) for o in outputs
+        ]
+        group, start_us, time_us, phase, ecd_us = np.concatenate(columns, axis=1)
+        before, locked = len(self._time_us), np.isfinite(time_us)
         self._start_us.frombytes(start_us.tobytes())
         self._time_us.frombytes(time_us.tobytes())
-        rows = np.flatnonzero(np.isfinite(time_us))
-        if self._first is None and self._settings.start == "warm" and len(rows):
-            self._first = before + int(rows[0])
+        if self._settings.start == "warm":
+            self._begin(before, locked)
+        truth = self._truth = truth if truth.size else self._truth[:, -1:]
         if truth.size:
-            near = np.searchsorted(truth[0], start_us[rows] - self._gri_us / 2)
-            due_us, std_us, true_phase = truth[:, near.clip(max=truth.shape[1] - 1)]
+            near = np.searchsorted(truth[1, :-1], start_us - self._gri_us / 2)
+            true_group, due_us, std_us, true_phase = truth[:, near]
+            late_us = start_us - due_us
+            locked &= self._is_on_station(late_us, group - true_group, std_us)
             if self._first is None:
-                ecd_us = np.concatenate([np.full(len(o.phase), o.ecd_us) for o in outputs])
-                late_us = start_us[rows] - due_us
-                # The gate is on the ground wave's edge, and the tracked cycle is the one there.
-                beyond_us = np.abs(late_us) - (CYCLE_US / 2 if self._wide else PEAK_US)
-                if self._wide:
-                    beyond_us = np.maximum(
-                        beyond_us, np.abs(late_us - ecd_us[rows]) - thresholds.OTHER_CYCLE_US
-                    )
-                right = beyond_us < 2 * std_us
-                self._first = before + int(rows[right.argmax()]) if right.any() else None
+                self._begin(before, locked & self._is_in_cycle(late_us, ecd_us, std_us))
             if self._first is not None:
-                known = np.abs(start_us[rows] - due_us) < self._gri_us / 2
-                known &= before + rows >= self._first
-                error_us = _wrapped((true_phase - phase[rows])[known] / RADIANS_PER_US)
-                self._add_errors(start_us[rows][known], error_us)
+                known = locked & (np.abs(late_us) < self._gri_us / 2)
+                known[: max(self._first - before, 0)] = False
+                error_us = _wrapped((true_phase - phase)[known] / RADIANS_PER_US)
+                self._add_errors(start_us[known], error_us)
+        self._locked += locked.tobytes()
         if self._first is not None:
             since_s = self._start_us[self._first] * 1e-6
             self.events += [e for e in events[self._known_events :] if e.at_s > since_s]
         self._known_events = len(events)
+
+    def _begin(self, before: int, locked: Array) -> None:
+        if self._first is None and locked.any():
+            self._first = before + int(locked.argmax())
+
+    def _is_on_station(self, late_us: Array, groups_ahead: Array, std_us: Array) -> Array:
+        """Whether the gate is on its pulses, or in an outage where they may have drifted to."""
+        apart_us = _wrapped(late_us - groups_ahead * self._gri_us, 2 * self._gri_us)
+        reach_us = PULSE_WIDTH_US + 2 * std_us + MAX_CLOCK_OFFSET * np.abs(late_us)
+        return np.asarray(np.abs(apart_us) < reach_us)
+
+    def _is_in_cycle(self, late_us: Array, ecd_us: Array, std_us: Array) -> Array:
+        """Whether the gate is on the ground wave's edge, and the tracked cycle is the one there."""
+        if not self._wide:
+            return np.asarray(np.abs(late_us) < PEAK_US + 2 * std_us)
+        on_edge = np.abs(late_us) < CYCLE_US / 2 + 2 * std_us
+        return np.asarray(
+            on_edge & (np.abs(late_us - ecd_us) < thresholds.OTHER_CYCLE_US + 2 * std_us)
+        )
 
     def _add_errors(self, start_us: Array, error_us: Array) -> None:
         """A loop that is pushed into another cycle has slipped too, whether or not it notices."""
@@ -86,9 +107,11 @@ class LockLog:
     def detrended_ns(self) -> tuple[Floats, Floats]:
         """Without the first two time constants of lock, or the first quarter if that is less."""
         series = self.series()
-        toa_ns = series.toa_ns
+        toa_ns = np.where(np.array(self._locked, bool), series.toa_ns, np.nan)
         toa_ns[: self._first] = np.nan
         locked = np.flatnonzero(np.isfinite(toa_ns))
+        # A search gives the time to within a pair of groups.
+        toa_ns[locked] = np.unwrap(toa_ns[locked], period=2e3 * self._gri_us)
         settling = min(2e6 * self._settings.time_constant_s / self._gri_us, len(locked) / 4)
         toa_ns[locked[: int(settling)]] = np.nan
         return series.time_s, detrended(toa_ns) if len(locked) >= 3 else toa_ns * np.nan
@@ -98,7 +121,7 @@ class LockLog:
         known = int(np.isfinite(toa_ns).sum())
         kinds = [event.kind for event in self.events]
         return Lock(
-            fraction=0.0 if first is None else float(np.isfinite(self._time_us[first:]).mean()),
+            fraction=0.0 if first is None else float(np.array(self._locked[first:]).mean()),
             losses=kinds.count("loss"),
             cycle_slips=kinds.count("cycle_slip"),
             toa_std_ns=np.sqrt(np.nansum(toa_ns**2) / (known - 2)) if known > 2 else None,

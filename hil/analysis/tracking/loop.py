@@ -14,10 +14,10 @@ from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.discriminators import MEAN
-from hil.gri.receiver import DETECTOR_S, START_GAIN, UNLOCK_BELOW, loop_gains
+from hil.gri.receiver import DETECTOR_S, DETECTOR_STD, START_GAIN, UNLOCK_BELOW, loop_gains
+from waveforms.pulse import CYCLE_US
 
-WHOLE_PULSE_GAIN = 15  # a pulse's energy over that at the tracking point
-_START_GROUPS = START_GAIN - 1  # what the phase at lock is worth: two groups' whole pulses
+_START_WEIGHT = START_GAIN - 1  # of the phase at lock, in groups: it comes from whole pulses
 _SCHEDULE_US = 2.0  # readings are made afresh when the loop has moved this far from their gates
 
 
@@ -39,9 +39,9 @@ class Loop:
     def _gains(self, count: int) -> tuple[Array, Array]:
         """At first those of a least-squares line through the start and all groups since."""
         k = self.steps + np.arange(1.0, count + 1)
-        s0 = _START_GROUPS + k
-        s1 = _START_GROUPS * (k + 1) + k * (k - 1) / 2
-        s2 = self.rate_weight + _START_GROUPS * (k + 1) ** 2 + k * (k - 1) * (2 * k - 1) / 6
+        s0 = _START_WEIGHT + k
+        s1 = _START_WEIGHT * (k + 1) + k * (k - 1) / 2
+        s2 = self.rate_weight + _START_WEIGHT * (k + 1) ** 2 + k * (k - 1) * (2 * k - 1) / 6
         alpha, beta = loop_gains(self.gri_us, self.time_constant_s)
         determinant = s0 * s2 - s1**2
         return np.maximum(s2 / determinant, alpha), np.maximum(s1 / determinant, beta)
@@ -56,11 +56,16 @@ class Loop:
         limited = (gate * (limit / np.maximum(np.abs(gate), limit))) @ MEAN
         # A group that is hit counts for no less than one that is absent, so one cannot break lock.
         least = -thresholds.LIMITER_SIGMAS * math.sqrt(noise / 16)
+        # At DETECTOR_STD, noise alone breaks lock in 1e-10 of the groups.
         smoothing = min(
             -math.expm1(-self.gri_us * 1e-6 / DETECTOR_S),
-            4 * thresholds.DETECTOR_STD**2 / (noise / 8 + 1e-30),
+            4 * DETECTOR_STD**2 / (noise / 8 + 1e-30),
         )
-        columns = (gate @ MEAN / -RADIANS_PER_US, limited, used, *self._gains(len(gate)))
+        alphas, betas = self._gains(len(gate))
+        errors_us = gate @ MEAN / -RADIANS_PER_US
+        # A group that moves the loop by a whole cycle has done all the harm that it can.
+        errors_us /= np.maximum(alphas * np.abs(errors_us) / CYCLE_US, 1)
+        columns = (errors_us, limited, used, alphas, betas)
         offset_us, rate_us, detector, offsets_us = 0.0, 0.0, self.detector, []
         for linear, bounded, share, alpha, beta in zip(*(c.tolist() for c in columns), strict=True):
             offset_us += rate_us

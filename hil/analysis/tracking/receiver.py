@@ -24,6 +24,8 @@ class Reference(Protocol):
     """The joint fit's groups that begin in a block, against which the receiver is measured."""
 
     @property
+    def group(self) -> Array: ...
+    @property
     def due_us(self) -> Array: ...
     @property
     def due_std_us(self) -> Array: ...
@@ -77,8 +79,8 @@ class Receiver:
         if on.any():
             tracker.channel_us = float(reference.due_us[on.argmax()])
         outputs = list(tracker.run(block.end_us, block.captured_us))
-        truth = reference.due_us[on], reference.due_std_us[on], np.angle(reference.gain[on])
-        self._log.add(outputs, np.array(truth), tracker.events)
+        truth = reference.group, reference.due_us, reference.due_std_us, np.angle(reference.gain)
+        self._log.add(outputs, np.array(truth)[:, on], tracker.events)
         if read := [output for output in outputs if output.eurofix is not None]:
             start_us = np.concatenate([output.start_us for output in read])
             self._eurofix.add(start_us, np.hstack([np.asarray(o.eurofix) for o in read]))

@@ -11,6 +11,7 @@ from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.estimation.shape import LEAD, OMEGA, PROFILE
 from hil.analysis.frontend.blocks import SAMPLE_US, Array
 from hil.analysis.frontend.noise import PULSE, noise_power
+from hil.analysis.measurement import MAX_CLOCK_OFFSET
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.discriminators import (
     SLOT_US,
@@ -22,19 +23,18 @@ from hil.analysis.tracking.discriminators import (
     power,
     scatter,
 )
-from hil.analysis.tracking.loop import WHOLE_PULSE_GAIN
 from hil.analysis.tracking.pulse import Profile, ShapeFitter
 from hil.analysis.tracking.samples import Samples
 from hil.analysis.tracking.timing import Handover, tied_period_us
-from waveforms.pulse import PHASE_CODES, Code
+from waveforms.pulse import GRI_STEP_US, PHASE_CODES, Code
 
 MAX_GROUPS = 64  # in one search
 SAME_STATION_US = 9_000.0  # the stations of a chain are at least 9900 µs apart
-_MAX_CLOCK_OFFSET = 110e-6
 _OFFSETS = 2e-6 * np.pi * np.linspace(-250, 250, 9)  # rad/µs, half a group's resolution apart
 _STEP = 4  # samples between the delays that are tried
 _STEP_US = _STEP * SAMPLE_US
 _CANDIDATES = 4
+_WHOLE_PULSE_GAIN = 15  # a pulse's energy over that at the tracking point
 _GUARD = 300  # samples before a pulse, in which its ground wave is looked for
 
 
@@ -47,6 +47,14 @@ class Span:
     start_us: float
     groups: int
     near_us: float | None  # any group's start, to within SAME_STATION_US; None for anywhere
+    tuning: float = 0.0  # see `Timing`
+    period_us: float | None = None  # where an earlier lock has shown it
+
+    def allows(self, clock_offset: float, std_us: float) -> bool:
+        """Whether a station with this period may be the one. A known period excludes other GRIs."""
+        reach_us = GRI_STEP_US / 2 if self.period_us else MAX_CLOCK_OFFSET * self.gri_us
+        away_us = self.gri_us * (1 + clock_offset) - (self.period_us or self.gri_us)
+        return abs(away_us) <= reach_us + thresholds.CHANGE_SIGMAS * std_us
 
 
 @dataclass(frozen=True)
@@ -62,13 +70,13 @@ class _Found:
         return envelope and self.turn_std < thresholds.ACQUIRED_TURN
 
 
-def acquire(samples: Samples, span: Span, fitter: ShapeFitter, tuning: float) -> Handover | None:
+def acquire(samples: Samples, span: Span, fitter: ShapeFitter) -> Handover | None:
     """None until the station stands out and, where the band allows, its cycle can be told."""
     standard = Template(fitter.pulses[0])
     # A weak station, or one under a close sky wave, gets no better than the longest span.
     patient = span.groups < MAX_GROUPS
     for candidate in _candidates(samples, span):
-        if not (found := _refined(samples, candidate, standard, span.gri_us, tuning)):
+        if not (found := _refined(samples, candidate, standard, span)):
             continue
         if patient and not found.is_precise(fitter.wide):
             return None
@@ -79,7 +87,7 @@ def acquire(samples: Samples, span: Span, fitter: ShapeFitter, tuning: float) ->
         schedule = replace(
             schedule, start_us=schedule.start_us + ground.delay_us, phase=0 * schedule.phase
         )
-        if found := _refined(samples, schedule, ground.template, span.gri_us, tuning):
+        if found := _refined(samples, schedule, ground.template, span):
             schedule = found.schedule
             return Handover(
                 float(schedule.start_us[-1 - schedule.group[-1] % 2]),
@@ -87,20 +95,21 @@ def acquire(samples: Samples, span: Span, fitter: ShapeFitter, tuning: float) ->
                 max(found.period_std_us, found.moved_us),
                 schedule.carrier_offset,
                 ground.template,
-                WHOLE_PULSE_GAIN * len(schedule.group) ** 3 / 12,
+                _WHOLE_PULSE_GAIN * len(schedule.group) ** 3 / 12,
             )
     return None
 
 
 def _refined(
-    samples: Samples, candidate: Schedule, template: Template, gri_us: int, tuning: float
+    samples: Samples, candidate: Schedule, template: Template, span: Span
 ) -> _Found | None:
     """Its time and frequencies, if a station with this GRI and code is there."""
+    gri_us = span.gri_us
     rough, std_us = _by_envelope(samples, candidate, template, gri_us)
-    if abs(rough.clock_offset) > _MAX_CLOCK_OFFSET + thresholds.CHANGE_SIGMAS * std_us / gri_us:
+    if not span.allows(rough.clock_offset, std_us):
         return None
     r = correlate(rough.windows(samples), rough, template)
-    schedule = _by_carrier(rough, r.whole, _variance(r, template), gri_us, std_us, tuning)
+    schedule = _by_carrier(rough, r.whole, _variance(r, template), gri_us, std_us, span.tuning)
     r = correlate(schedule.windows(samples), schedule, template)
     variance = _variance(r, template)
     if not (is_steady(r.whole, variance) and has_code(r.whole, variance)):
@@ -135,7 +144,7 @@ def _candidates(samples: Samples, span: Span) -> Iterator[Schedule]:
     powers /= 8 * power(limited).mean() + 1e-30
 
     delays, group = int(gri_us / _STEP_US), np.arange(count)
-    reach = math.ceil(_MAX_CLOCK_OFFSET * count * gri_us / _STEP_US - 0.5)
+    reach = math.ceil(MAX_CLOCK_OFFSET * count * gri_us / _STEP_US - 0.5)
     periods_us = gri_us + np.arange(-reach, reach + 1) * _STEP_US / count
     sums = np.zeros((len(periods_us), 2, len(_OFFSETS), delays), np.float32)
     for total, period_us in zip(sums, periods_us, strict=True):

@@ -9,14 +9,13 @@ level and time define the receiver, and are in `hil.gri.receiver`.
 import math
 
 from hil.analysis.thresholds import sigmas_for, snr_for
-from hil.gri.receiver import UNLOCK_BELOW
 from waveforms.pulse import CYCLE_US
 
 # Derived: noise alone causes this at the stated rate.
 LOCK_SNR = snr_for(1e-8, 8)  # a false lock, in each test of 8 spans
-DETECTOR_STD = (1 - UNLOCK_BELOW) / sigmas_for(1e-10)  # a loss, in each group
 LIMITER_SIGMAS = math.sqrt(snr_for(0.02))  # a pulse is limited
 SLIP_LOG_RATIO = snr_for(1e-7)  # a slip, in each group
+UNSEEN_SLIP_RATE = 0.05  # at most, of slips at any time: unseen, with the cycle identified
 IDENTIFIED_STD_US = CYCLE_US / 2 / sigmas_for(0.01, 2)  # the wrong cycle, either way
 ACQUIRED_STD_US = CYCLE_US / 2 / sigmas_for(1e-3, 2)  # the same when the receiver picks it
 CHANGE_SIGMAS = sigmas_for(1e-6, 2)  # a change of level, drift or frequency, in each test

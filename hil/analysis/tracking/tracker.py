@@ -28,6 +28,7 @@ from hil.analysis.tracking.gain import Level, Noise
 from hil.analysis.tracking.loop import Loop
 from hil.analysis.tracking.pulse import ShapeFitter
 from hil.analysis.tracking.samples import Samples
+from hil.analysis.tracking.slips import SlipEvidence
 from hil.analysis.tracking.timing import Handover, Timing
 from hil.result import LockEvent
 from waveforms.pulse import CYCLE_US, Code
@@ -43,6 +44,7 @@ _SEARCH_AFTER = (6, 8, 12, 16, 24, 32, 48, search.MAX_GROUPS + 2)  # groups out 
 class Output:
     """A batch, group by group."""
 
+    group: Array  # even groups carry code A
     start_us: Array  # of the envelope, as expected
     time_us: Array  # the tracked cycle's arrival less group·GRI; NaN out of lock
     phase: Array  # of the loop's carrier
@@ -76,7 +78,7 @@ class Tracker:
         self.interferers: Samples | None = None  # to blank by
         self.channel_us: float | None = None  # tells a cold receiver's station from its like
         self.events: list[LockEvent] = []
-        self.identified = False
+        self._identified, self._slips = False, SlipEvidence()
         self._fitter = fitter
         loop = Loop(gri_us, time_constant_s, 0.0, 0.0)
         self._timing = Timing(code, math.ceil(now_us / gri_us) - 1, loop)
@@ -90,6 +92,11 @@ class Tracker:
     @property
     def locked(self) -> bool:
         return self._unlocked is None
+
+    @property
+    def identified(self) -> bool:
+        """Whether it knows the cycle, and the samples rule out a slip that it has not reported."""
+        return self._identified and self._slips.rules_out_slips
 
     def hand_over(self, given: Handover) -> None:
         """Start from here with the next group. After a lock, the move counts as a slip."""
@@ -131,15 +138,15 @@ class Tracker:
         count, s = len(offsets_us), b.symbols
         level = self._level.whole if self._level else median(np.abs(b.mean)) + 1e-30
         self._log_odds = float(s.log_odds[count - 1])
+        ldc = ldc_symbols(b.windows[:, 8], b.schedule, template, level * s.carrier)
         return Output(
+            b.schedule.group[:count],
             b.schedule.start_us[:count],
             time_us,
             b.schedule.phase[:count] - RADIANS_PER_US * offsets_us,
             self._timing.ecd_us,
             np.array([s.symbol, s.hit, s.doubtful, s.log_odds])[:, :count],
-            np.array(ldc_symbols(b.windows[:, 8], b.schedule, template, level * s.carrier))[
-                :, :count
-            ],
+            np.array(ldc)[:, :count],
         )
 
     def _search(self, state: _Unlocked) -> None:
@@ -150,9 +157,10 @@ class Tracker:
             near_us = timing.start_us(-groups // 2) if timing.code == "secondary" else None
         gri_us = timing.loop.gri_us
         start_us = timing.start_us(0) + _GROUP_US - groups * gri_us
-        span = search.Span(gri_us, timing.code, start_us, groups, near_us)
+        period_us = self._given.period_us if self._given and self._level and state.pull_in else None
+        span = search.Span(gri_us, timing.code, start_us, groups, near_us, timing.tuning, period_us)
         self._unlocked = replace(state, searched=state.groups)
-        if found := search.acquire(self.samples, span, self._fitter, timing.tuning):
+        if found := search.acquire(self.samples, span, self._fitter):
             self.hand_over(found)
 
     def _listen(self, schedule: Schedule, state: _Unlocked) -> Output:
@@ -163,7 +171,7 @@ class Tracker:
         self._size = 2 << min(self._unlocked.groups // 32, 2)
         time_us, offsets_us = np.full(count, np.nan), np.zeros(count)
         if not self._given:
-            return Output(schedule.start_us, time_us, schedule.phase, 0.0)
+            return Output(schedule.group, schedule.start_us, time_us, schedule.phase, 0.0)
         template = self._given.template
         b = self._read(schedule, template)
         heard = state.pull_in and state.pull_in.added(b, template)
@@ -176,7 +184,7 @@ class Tracker:
             if self._level:
                 self.events.append(LockEvent(kind="relock", at_s=schedule.start_us[-1] * 1e-6))
             self._level = Level(abs(signal.amplitude), abs(signal.amplitude), signal.groups)
-            self.identified |= signal.identified and self._fitter.wide
+            self._identified |= signal.identified and self._fitter.wide
             self._unlocked, self._envelopes, self._size = None, None, 4
         return self._output(b, template, offsets_us, time_us)
 
@@ -184,14 +192,10 @@ class Tracker:
         """The batch is cut short where a step shows, the level jumps, or the loop leaves it."""
         b, noise, template = self._read(schedule, given.template), self._noise, given.template
         late_us, weight = cycle.limited(*b.late_us(level.whole))
-        past = self._envelopes
-        step = cycle.find_step(
-            np.append(past.late_us if past else [], late_us),
-            np.append(past.weight if past else [], weight),
-        )
+        step = cycle.find_step(late_us, weight, self._envelopes)
         count = level.lasts_for(b.mean, noise)
-        if step and (shows := step[1] - (len(past.weight) if past else 0)) >= 0:
-            count = min(count, shows + 1)
+        if step and step.shows >= 0:
+            count = min(count, step.shows + 1)
 
         gain, before = level.at_gate(noise), self._timing.loop
         used = self._not_blanked(schedule, template, gain)[:count]
@@ -213,7 +217,10 @@ class Tracker:
                 schedule.place[1],
             )
             fresh = cycle.Envelopes(*(column[:count] for column in columns))
-            self._hold_cycle(fresh.after(past, _HISTORY), given, gain)
+            ecd_us = schedule.start_us[:count] - schedule.group[:count] * loop.gri_us - time_us
+            self._slips.add(ecd_us, fresh.late_us, fresh.weight, given.period_std_us)
+            stepped = count - step.begins if step and step.shows < count else 0
+            self._hold_cycle(fresh.after(self._envelopes, _HISTORY), stepped, given, gain)
         else:
             time_us[-1] = np.nan
             self._lose(schedule.start_us[count - 1])
@@ -225,13 +232,18 @@ class Tracker:
         others = correlate(schedule.windows(self.interferers), schedule, template).gate
         return is_clear(others, gain, self._noise.gate)
 
-    def _hold_cycle(self, seen: cycle.Envelopes, given: Handover, gain: float) -> None:
+    def _hold_cycle(
+        self, seen: cycle.Envelopes, stepped: int, given: Handover, gain: float
+    ) -> None:
         self._envelopes = seen
-        self.identified = self.identified or (self._fitter.wide and seen.identified)
+        self._identified = self._identified or (self._fitter.wide and seen.identified)
         proved = gain if self._timing.loop.outlasted(_HISTORY // 2) else None
-        if change := cycle.review(seen, given.template, self._fitter, given.period_std_us, proved):
+        template, drift_std_us = given.template, given.period_std_us
+        if change := cycle.review(seen, stepped, template, self._fitter, drift_std_us, proved):
             self._timing = self._timing.moved(change.time_us, change.gate_us, change.drift_us)
             self._slipped(change.cycles, change.at_us)
+            if change.cycles or change.shape:
+                self._slips.restart(int((seen.start_us >= change.at_us).sum()))
             self._envelopes, self._size = None, min(self._size, _BATCH // 8)
             if change.shape:
                 size = abs(change.shape.amplitude)
@@ -244,6 +256,7 @@ class Tracker:
         self._unlocked = _Unlocked(pull_in.PullIn() if loop.outlasted(_BATCH // 4) else None)
         self._timing = replace(self._timing, loop=replace(loop, rate_weight=Loop.rate_weight))
         self._size = 2
+        self._slips.restart()
         self.events.append(LockEvent(kind="loss", at_s=at_us * 1e-6))
 
     def _slipped(self, cycles: int, at_us: float) -> None:

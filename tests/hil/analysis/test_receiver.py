@@ -11,6 +11,8 @@ from drivers.files import open_capture
 from hil.analysis.measurement import Settings
 from hil.analysis.pipeline import analyze
 from hil.analysis.tracking.lock import LockLog
+from hil.analysis.tracking.loop import Loop
+from hil.analysis.tracking.slips import SlipEvidence
 from hil.analysis.tracking.tracker import Output
 from tests.hil.analysis.receivers import listen, received
 from tests.hil.analysis.signals import WORDS, Sent, station, with_eurofix
@@ -111,9 +113,10 @@ def test_time_to_lock_includes_a_false_lock():
 
 def scored(heard, due_us):
     log, start_us = LockLog(60000, Settings(start="cold"), True), heard.time_s * 1e6
-    truth = np.array([due_us + 60000.0 * np.arange(len(start_us)), 0 * start_us, 0 * start_us])
+    group = np.arange(len(start_us))
+    truth = np.array([group, due_us + 60000.0 * group, 0 * start_us, 0 * start_us])
     phase = -0.2 * np.pi * np.nan_to_num(heard.toa_us - due_us)
-    log.add([Output(start_us, heard.toa_us, phase, 0.0)], truth, heard.events)
+    log.add([Output(group, start_us, heard.toa_us, phase, 0.0)], truth, heard.events)
     return log.lock(heard.identified)
 
 
@@ -133,6 +136,71 @@ def test_a_slip_of_a_weak_station_is_not_taken_for_drift():
     sent.start_us += 10 * (sent.start_us[:, :1] > 3e6)
     found, _ = series(received([sent], 9, 0), 60000)
     assert [event.cycles for event in found.lock.events if event.kind == "cycle_slip"] == [1]
+
+
+@pytest.mark.parametrize(("at_s", "cycles"), [(1.5, 1), (3, -1), (4.5, 1)])
+def test_a_slip_too_weak_to_show_leaves_the_cycle_unidentified(at_s, cycles):
+    sent = station(90000, 1234.5)
+    sent.start_us += 10 * cycles * (sent.start_us[:, :1] > at_s * 1e6)
+    found, _ = series(received([sent], 6, -5), 90000)
+    assert (found.lock.cycle_slips, found.lock.cycle_identified) == (0, False)
+
+
+def test_a_weak_station_is_identified_in_a_capture_long_enough():
+    assert listen(received([station(40000, 1234.5)], 20, -5), 40000, warm_us=1234.5).identified
+
+
+@pytest.mark.parametrize("count", [200, 3000])
+def test_slips_in_noise_are_ruled_out_no_more_often_than_stated(count):
+    """Envelopes as at −5 dB, on an unknown line. The longer run is judged in parts."""
+    rng, weight = np.random.default_rng(count), np.full(count, 0.01)
+
+    def ruled_out(step_us):
+        evidence, group = SlipEvidence(), np.arange(count)
+        late_us = rng.normal(3, 10, count) + step_us * (group >= rng.integers(count))
+        gate_us = rng.normal(0, 0.01) * group
+        for rows in np.array_split(group, count // 100):
+            evidence.add(gate_us[rows], late_us[rows], weight[rows], 0.01)
+        return evidence.rules_out_slips
+
+    assert np.mean([ruled_out(step_us) for step_us in (10, -10) * 50]) <= 0.05
+    assert np.mean([ruled_out(0) for _ in range(50)]) > (0.4 if count < 1000 else 0.9)
+
+
+@pytest.mark.parametrize(("delay_us", "other_gri_us"), [(5, 69140), (-37.5, 61000), (12.5, 47300)])
+def test_groups_that_start_together_do_not_set_the_phase_or_the_gain(delay_us, other_gri_us):
+    """The first group is hit in all eight pulses, and the second in some or none."""
+    sent = [station(60000, 1000), station(other_gri_us, 1000 + delay_us, level_db=12)]
+    heard = listen(received(sent, 1.5, 25), 60000, warm_us=1000)
+    assert heard.events == []
+    assert heard.first_lock_s < 0.5
+    assert abs(heard.toa_us[np.isfinite(heard.toa_us)][0] - 1000) < 0.2
+
+
+def test_a_search_after_a_loss_does_not_take_the_next_gri():
+    """Its period is within the clock's range, but not that of the first lock."""
+    gone = station(95000, 1000)
+    gone.amplitude *= gone.start_us < 1e6
+    heard = listen(received([gone, station(95010, 30000)], 3.5, 30), 95000, warm_us=1000)
+    assert heard.kinds == [("loss", 0)]
+
+
+def test_a_lock_on_another_station_is_no_lock_and_no_scatter():
+    """It is one GRI early for a while, in the other code; and is then found a pair early."""
+    group = np.arange(200)
+    toa_us = 1000 + 0.01 * (-1.0) ** group - 60000 * (group >= 100) - 60000 * (group >= 150)
+    start_us, log = 1000 + 60000.0 * group, LockLog(60000, Settings(), True)
+    numbered = group + (group >= 100) + (group >= 150)
+    truth = np.array([group, start_us, 0 * start_us, 0 * start_us])
+    log.add([Output(numbered, start_us, toa_us, 0 * start_us, 0.0)], truth, [])
+    lock = log.lock(True)
+    assert (lock.fraction, lock.toa_std_ns) == (0.75, pytest.approx(10, rel=0.02))
+
+
+def test_one_group_moves_the_loop_by_a_cycle_at_most():
+    hit = np.full((1, 8), 1e6j)
+    loop, _ = Loop(60000, 2.0, 0.0, 0.0, steps=1000).run(hit, np.ones(1), 1e-3)
+    assert (loop.time_us, loop.rate_us) == pytest.approx((-10, -0.15), abs=0.01)
 
 
 def test_a_sky_wave_that_fades_in_is_no_slip():

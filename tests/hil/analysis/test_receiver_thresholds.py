@@ -44,7 +44,7 @@ def new_shape_groups():
         pulse = np.fft.ifft(PULSE + delayed(-100))[BODY]
         zero, one = np.zeros(count), np.ones(count)
         seen = cycle.Envelopes(zero, zero, one, np.outer(one, pulse), 1e-5 * one, zero)
-        change = cycle.review(seen, Template(PULSE), ShapeFitter(40e3, True), 1e-4, None)
+        change = cycle.review(seen, 0, Template(PULSE), ShapeFitter(40e3, True), 1e-4, None)
         return change and change.cycles
 
     return (cycles(16), cycles(32)) == (None, -10)
@@ -59,8 +59,8 @@ def other_cycle_us():
     def counted(most_us):
         log, error_us = LockLog(60000, Settings(), True), np.linspace(0, most_us, 20)
         start_us = 60000.0 * np.arange(20)
-        truth = np.array([start_us, 0 * start_us, 0 * start_us])
-        log.add([Output(start_us, error_us, -0.2 * np.pi * error_us, 0.0)], truth, [])
+        truth = np.array([np.arange(20), start_us, 0 * start_us, 0 * start_us])
+        log.add([Output(truth[0], start_us, error_us, -0.2 * np.pi * error_us, 0.0)], truth, [])
         return log.lock(True).cycle_slips
 
     return (counted(5.5), counted(10)) == (0, 1)
