@@ -1,10 +1,11 @@
-"""The timing receiver's figures: `python -m benchmarks.tracking`, about two CPU minutes.
+"""The timing receiver's figures: `python -m benchmarks.tracking`, about three CPU minutes.
 
-Scatter against theory, time to lock, what mitigation gains, and how often a sound station is
-flagged. The signals come from the tests' own generator. Redraws docs/images/scatter.png.
+Scatter against theory, time to lock, what mitigation gains, weak slips, and how often a sound station
+is flagged. The signals come from the tests' own generator. Redraws docs/images/scatter.png.
 """
 
 import sys
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -63,6 +64,21 @@ def sound_stations(cold: bool, seeds: range) -> None:
     )
 
 
+def weak_slips(cycles: int, seeds: range) -> None:
+    """One station at −5 dB for 6 to 20 s, which steps by so many cycles at a random time."""
+    outcomes = Counter()
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        gri_us, seconds = 10 * int(rng.integers(4000, 10000)), rng.uniform(6, 20)
+        sent = station(gri_us, rng.uniform(0, gri_us))
+        stepped = sent.start_us[:, :1] > rng.uniform(0, seconds * 1e6)
+        sent.start_us += 10 * cycles * rng.choice([-1, 1]) * stepped
+        lock = received([sent], seconds, -5, seed=seed).measure().stations[0].lock
+        passes = "pass" if lock.cycle_identified else "inconclusive"
+        outcomes["fail" if lock.cycle_slips else passes] += 1
+    print(f"limit on slips at -5 dB, with {cycles} sent: {dict(outcomes)}")
+
+
 def mitigation() -> None:
     weak, strong = station(GRI_US, level_db=-20, until_s=76), station(46400, 20113.6, until_s=76)
     print(f"alone {capture([weak], 76).measure().stations[0].lock.toa_std_ns:.1f} ns")
@@ -84,6 +100,8 @@ def main() -> None:
     figure.savefig(Path(__file__).parents[1] / "docs/images/scatter.png", dpi=110)
     scatter_ns(-10, 2.0)
     mitigation()
+    weak_slips(1, range(7000, 7060))
+    weak_slips(0, range(7100, 7120))
     sound_stations(False, range(5000, 5100))
     sound_stations(True, range(6000, 6030))
     sys.exit(bool((measured_ns > MOST_OVER_THEORY * theory_ns).any()))

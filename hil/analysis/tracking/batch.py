@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.analysis.acquisition.track import RADIANS_PER_US
+from hil.analysis.frontend.arrays import energies, power
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.tracking.demodulator import Symbols
-from hil.analysis.tracking.discriminators import MEAN, Readings, Schedule, power, row_power, scatter
+from hil.analysis.tracking.discriminators import MEAN, Readings, Schedule, scatter
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,6 @@ class Batch:
         taps *= np.exp(1j * RADIANS_PER_US * offsets_us)[:, None] / 8
         windows = self.windows[:count, :8]
         rows = (taps.astype(np.complex64)[:, None] @ windows)[:, 0]
-        total = row_power(windows.reshape(count, -1)) / 8
-        variance = np.maximum(total - row_power(rows), 1e-4 * total)  # float32 cancels
+        total = energies(self.windows[:count])[:, :8].sum(axis=1) / 8
+        variance = np.maximum(total - energies(rows), 1e-4 * total)  # float32 cancels
         return rows, variance / 7 / rows.shape[1]

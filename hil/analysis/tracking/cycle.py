@@ -93,13 +93,21 @@ class Envelopes:
         by_step = (step_us * (2 * sums - step_us * weights)).max()
         return np.asarray(offset_us + slope_us * x) if explained > by_step else None
 
-    def profile(self, late_us: Array) -> Profile:
-        """Of the latest groups, each moved back by so much."""
+    def profile(self, late_us: Array, part: slice = slice(None)) -> Profile:
+        """Of the latest groups, each moved back by so much; or of a part of those."""
         last = slice(-len(late_us), None)
         spectra = aligned_spectra(self.pulse[last], self.fraction[last])
         if late_us.any():
             spectra *= np.exp(1j * OMEGA * late_us[:, None])
-        return Profile.of(spectra, self.pulse_variance[last])
+        return Profile.of(spectra[part], self.pulse_variance[last][part])
+
+    def shows_new_shape(self, late_us: Array, template: Template) -> bool:
+        """A new path stays in place, but a chain on a near GRI slides by."""
+        if len(late_us) < thresholds.NEW_SHAPE_GROUPS:
+            return False
+        half = len(late_us) // 2
+        earlier, later = (self.profile(late_us, part) for part in (slice(half), slice(half, None)))
+        return earlier.departs_like(later, template)
 
 
 @dataclass(frozen=True)
@@ -134,7 +142,7 @@ def review(
     if still and profile.is_of(template):
         return None
     ground = fitter.locate(profile, template)
-    if ground is None and len(line_us) < thresholds.NEW_SHAPE_GROUPS:
+    if ground is None and not seen.shows_new_shape(line_us, template):
         return None
     ground = ground or fitter.learn(profile)
     move_us, at_us = float(ground.delay_us + line_us[-1]), float(seen.start_us[-len(line_us)])

@@ -7,16 +7,10 @@ import numpy as np
 
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.estimation.shape import OMEGA, PROFILE
+from hil.analysis.frontend.arrays import energies, power
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.tracking import thresholds
-from hil.analysis.tracking.discriminators import (
-    SLOT_US,
-    Schedule,
-    Template,
-    aligned_spectra,
-    power,
-    row_power,
-)
+from hil.analysis.tracking.discriminators import SLOT_US, Schedule, Template, aligned_spectra
 from waveforms import ldc
 from waveforms.eurofix import PATTERNS
 
@@ -62,7 +56,7 @@ def eurofix_symbols(whole: Array, noise: float, level: float, log_odds: float) -
     best = np.where(explained[rows, symbol] > explained[:, _PLAIN], symbol, _PLAIN)
     most = explained[rows, best]
     floor = noise + thresholds.MODEL_ERROR * level**2
-    variance = np.maximum((row_power(whole) - most) / 7, floor)
+    variance = np.maximum((energies(whole) - most) / 7, floor)
     hit = variance > thresholds.HIT_POWER * floor
 
     evidence = np.zeros(len(whole))
@@ -104,7 +98,7 @@ def ldc_symbols(
 
     `gain` is the complex amplitude of each group's other pulses, against the schedule.
     """
-    (rows,) = (row_power(windows) > power(gain) * (template.energy / 2)).nonzero()
+    (rows,) = (energies(windows) > power(gain) * (template.energy / 2)).nonzero()
     symbols, hit = np.full(len(gain), -1), np.zeros(len(gain), bool)
     if len(rows):
         spectra = aligned_spectra(windows[rows], schedule.place[1][rows])

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.analysis.detection.pulses import WIDTH, delayed
 from hil.analysis.estimation.shape import BODY, LEAD, OMEGA, PROFILE, energy, unit_slope
+from hil.analysis.frontend.arrays import energies, fft, phasor, power, windows
 from hil.analysis.frontend.blocks import SAMPLE_US, Array
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.samples import Samples
@@ -23,7 +23,7 @@ _SLOT_SAMPLES = (SLOT_US / SAMPLE_US).astype(np.intp)
 _SIGNS = {code: signs[:, [*range(8), 7]] for code, signs in PHASE_CODES.items()}
 _MIDDLE_US = float(SLOT_US[:8].mean())
 _FRACTIONS_US = SAMPLE_US * np.linspace(0, 1, 33)[:, None]
-_ADVANCE = (PROFILE * np.exp(1j * OMEGA * _FRACTIONS_US)).astype(np.complex64)
+_ADVANCE = phasor(OMEGA * _FRACTIONS_US)
 _GATE = np.zeros(PROFILE)
 _GATE[LEAD + (TRACKING_POINT_US / SAMPLE_US).astype(int)] = envelope(TRACKING_POINT_US)
 
@@ -88,7 +88,7 @@ class Schedule:
         """As (group, slot, sample), from sample `first` of a profile."""
         index = self.place[0] - LEAD + first
         x = samples.span(int(index[0]), int(index[-1] + _SLOT_SAMPLES[-1]) + width)
-        return np.asarray(sliding_window_view(x, width)[index[:, None] - index[0] + _SLOT_SAMPLES])
+        return windows(x, index[:, None] - index[0] + _SLOT_SAMPLES, width)
 
 
 @dataclass(frozen=True)
@@ -103,10 +103,10 @@ class Readings:
         return Readings(self.gate[:count], self.whole[:count], self.slope[:count])
 
 
-def correlate(windows: Array, schedule: Schedule, template: Template) -> Readings:
+def correlate(bodies: Array, schedule: Schedule, template: Template) -> Readings:
     taps = template.taps
     row = (schedule.place[1] * (len(taps) - 1) + 0.5).astype(np.intp)
-    read = (taps[row] @ windows[:, :8].transpose(0, 2, 1)) * schedule.wipe[:, None, :8]
+    read = (taps[row] @ bodies[:, :8].transpose(0, 2, 1)) * schedule.wipe[:, None, :8]
     return Readings(*read.transpose(1, 0, 2).astype(np.complex128, order="C"))
 
 
@@ -114,8 +114,7 @@ def aligned_spectra(bodies: Array, fraction: Array) -> Array:
     """Spectra of profiles that hold these windows, each advanced by a fraction of a sample."""
     profiles = np.zeros((len(bodies), PROFILE), np.complex64)
     profiles[:, BODY] = bodies
-    spectra = np.fft.fft(profiles, norm="forward")  # the default is computed in double precision
-    return np.asarray(spectra * _ADVANCE[(32 * fraction + 0.5).astype(int)])
+    return np.asarray(fft(profiles) * _ADVANCE[(32 * fraction + 0.5).astype(int)])
 
 
 def is_clear(interference: Array, level: float, noise: float) -> Array:
@@ -124,22 +123,6 @@ def is_clear(interference: Array, level: float, noise: float) -> Array:
     return np.asarray(np.abs(interference) < least)
 
 
-def power(x: Array) -> Array:
-    return np.asarray((x * x.conj()).real)
-
-
-def row_power(x: Array) -> Array:
-    """Σ|x|² along the last axis."""
-    parts = x.view(x.real.dtype)
-    return np.asarray(np.einsum("...k,...k", parts, parts))
-
-
 def scatter(pulses: Array) -> Array:
     """The variance among each group's pulses. The phase codes make an interferer's differ."""
-    return np.asarray((row_power(pulses) - 8 * power(pulses @ MEAN)) / 7)
-
-
-def median(x: Array) -> float:
-    """np.median costs several times as much on a few values."""
-    ordered = np.sort(x, axis=None)
-    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+    return np.asarray((energies(pulses) - 8 * power(pulses @ MEAN)) / 7)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hil.analysis.frontend.arrays import median, power
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.tracking import thresholds
-from hil.analysis.tracking.discriminators import Readings, Template, median, power
+from hil.analysis.tracking.discriminators import Readings, Template
 
 _GROUPS = 128  # the averages' length
 

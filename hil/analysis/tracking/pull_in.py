@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hil.analysis.frontend.arrays import power
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.batch import Batch
-from hil.analysis.tracking.discriminators import Template, power, scatter
+from hil.analysis.tracking.discriminators import Template, scatter
 from waveforms.pulse import CYCLE_US
 
 MAX_GROUPS = 256

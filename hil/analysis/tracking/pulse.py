@@ -8,9 +8,10 @@ import numpy as np
 from hil.analysis.detection.pulses import WIDTH
 from hil.analysis.estimation import shape
 from hil.analysis.estimation.shape import IN_BAND, OMEGA, PROFILE, energy
+from hil.analysis.frontend.arrays import energies, median
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.tracking import thresholds
-from hil.analysis.tracking.discriminators import Template, median, row_power
+from hil.analysis.tracking.discriminators import Template
 
 _BAND = np.flatnonzero(IN_BAND)
 
@@ -29,7 +30,7 @@ class Profile:
         total = float((1 / variance).sum())
         weight = 1 / (total * variance)
         mean = weight.astype(spectra.dtype) @ spectra
-        scattered = weight**2 @ row_power(spectra.take(_BAND, axis=1) - mean[_BAND])
+        scattered = weight**2 @ energies(spectra.take(_BAND, axis=1) - mean[_BAND])
         return cls(mean.astype(complex), max(float(scattered) / len(_BAND) / WIDTH, 1 / total))
 
     def fits(self, model: Array) -> bool:
@@ -39,8 +40,19 @@ class Profile:
 
     def is_of(self, template: Template) -> bool:
         """Whether it is that pulse, in that place."""
+        return self.fits(self._scaled(template))
+
+    def departs_like(self, other: "Profile", template: Template) -> bool:
+        """Whether the two differ from that pulse in the same way.
+
+        Their departures' product over the power of their mean is 1 if so, and 0 if unrelated.
+        """
+        own, others = ((p.spectrum - p._scaled(template))[_BAND] for p in (self, other))
+        return bool(np.vdot(own, others).real > energies((own + others) / 2) / 2)
+
+    def _scaled(self, template: Template) -> Array:
         pulse = template.spectrum
-        return self.fits(pulse * np.vdot(pulse, self.spectrum) / np.vdot(pulse, pulse))
+        return np.asarray(pulse * np.vdot(pulse, self.spectrum) / np.vdot(pulse, pulse))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.estimation.shape import LEAD, OMEGA, PROFILE
+from hil.analysis.frontend.arrays import median, power
 from hil.analysis.frontend.blocks import SAMPLE_US, Array
 from hil.analysis.frontend.noise import PULSE, noise_power
 from hil.analysis.measurement import MAX_CLOCK_OFFSET
@@ -19,8 +20,6 @@ from hil.analysis.tracking.discriminators import (
     Schedule,
     Template,
     correlate,
-    median,
-    power,
     scatter,
 )
 from hil.analysis.tracking.pulse import Profile, ShapeFitter

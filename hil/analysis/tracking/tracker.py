@@ -12,18 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hil.analysis.acquisition.track import RADIANS_PER_US
+from hil.analysis.frontend.arrays import median
 from hil.analysis.frontend.blocks import BLOCK_SAMPLES, SAMPLE_US, Array
 from hil.analysis.tracking import cycle, pull_in, search
 from hil.analysis.tracking.batch import Batch
 from hil.analysis.tracking.demodulator import eurofix_symbols, ldc_symbols
-from hil.analysis.tracking.discriminators import (
-    SLOT_US,
-    Schedule,
-    Template,
-    correlate,
-    is_clear,
-    median,
-)
+from hil.analysis.tracking.discriminators import SLOT_US, Schedule, Template, correlate, is_clear
 from hil.analysis.tracking.gain import Level, Noise
 from hil.analysis.tracking.loop import Loop
 from hil.analysis.tracking.pulse import ShapeFitter
