@@ -1,7 +1,7 @@
 """The timing receiver's figures: `python -m benchmarks.tracking`, about three CPU minutes.
 
-Scatter against theory, time to lock, what mitigation gains, weak slips, and how often a sound station
-is flagged. The signals come from the tests' own generator. Redraws docs/images/scatter.png.
+Scatter against theory, time to lock, what mitigation gains, weak slips, and how often a sound
+station is flagged. The signals come from the tests' own generator. Redraws docs/images/scatter.png.
 """
 
 import sys

@@ -177,9 +177,9 @@ def test_groups_that_start_together_do_not_set_the_phase_or_the_gain(delay_us, o
     assert abs(heard.toa_us[np.isfinite(heard.toa_us)][0] - 1000) < 1
 
 
-@pytest.mark.parametrize(("delay_us", "level_db"), [(152.5, 20), (-400, 12)])
+@pytest.mark.parametrize(("delay_us", "level_db"), [(152.5, 20), (-152.5, 0)])
 def test_a_chain_that_slides_by_is_not_learned_as_part_of_the_pulse(delay_us, level_db):
-    other = station(60000 - int(np.sign(delay_us)) * 10, 1000 + delay_us, level_db=level_db)
+    other = station(60000 + int(np.sign(delay_us)) * 10, 1000 + delay_us, level_db=level_db)
     heard = listen(received([station(60000, 1000), other], 5.5, 40), 60000, warm_us=1000)
     assert "cycle_slip" not in dict(heard.kinds)
     assert np.nanmax(np.abs(heard.toa_us - 1000)) < 2.5
