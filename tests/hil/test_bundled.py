@@ -50,7 +50,7 @@ def test_bunched_hits_do_worse_than_more_overlap_evenly_spread(tmp_path):
     assert pair.aligned_percent < spread.pair(60000, 46400).measured_percent
     assert pair.measured_bunching.groups_in_a_row == pair.computed_bunching.groups_in_a_row == 63
     assert pair.measured_bunching.worst_frame_percent == pytest.approx(76.6, abs=0.3)
-    assert {"BPL: cycle slips", "BPL: frame error rate"} <= names(bunched, "fail")
-    assert {"BPL: cycle slips", "BPL: frame error rate"} <= names(spread, "pass")
+    assert {"BPL: losses of lock", "BPL: frame error rate"} <= names(bunched, "fail")
+    assert {"BPL: losses of lock", "BPL: frame error rate"} <= names(spread, "pass")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "63 groups hit in a row. That is 3.8 s on end" in page
