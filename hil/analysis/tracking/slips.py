@@ -16,21 +16,27 @@ _CONTEXT = 512  # groups on either side, against which a step in a long run is j
 
 
 def step_likelihoods(envelope_us: Array, weight: Array, drift_std_us: float) -> Array:
-    """L[k] for a step either way at group k, on a line of unknown offset and slope.
+    """L[k] for a step either way at group k, from an unknown offset.
 
-    `drift_std_us` is the prior std of that slope, a group. With r the residuals about the line,
+    At even odds one clock drives carrier and envelope, or the envelope drifts by about
+    `drift_std_us` a group. For each, with r the residuals about the best line,
     log L = ±10 µs·Σ w·r − (10 µs)²·q / 2, summed from k on; q is the part of Σ w that the line
     cannot absorb.
     """
     total, x = weight.sum(), np.arange(len(weight))
-    x = x - weight @ x / total
+    x, centred_us = x - weight @ x / total, envelope_us - weight @ envelope_us / total
+    w, wx, we = (np.cumsum((weight * term)[::-1])[::-1] for term in (1, x, centred_us))
     spread = weight @ x**2 + drift_std_us**-2
-    residual_us = envelope_us - weight @ envelope_us / total
-    residual_us -= x * ((weight * x) @ residual_us / spread)
-    w, wx, wr = (np.cumsum((weight * term)[::-1])[::-1] for term in (1, x, residual_us))
-    cost = CYCLE_US**2 / 2 * (w - w**2 / total - wx**2 / spread)
-    ratios = np.multiply.outer((CYCLE_US, -CYCLE_US), wr) - cost
-    return np.asarray(np.exp(ratios.clip(-50, 50)).mean(axis=0))
+    slope_us = (weight * x) @ centred_us / spread
+    log_odds = (slope_us**2 * spread - np.log(spread * drift_std_us**2)) / 2  # that it drifts
+    q = w - w**2 / total
+    models = ((we, q, -log_odds), (we - slope_us * wx, q - wx**2 / spread, log_odds))
+    ratios = [
+        sign * CYCLE_US * wr - CYCLE_US**2 * q / 2 - np.logaddexp(0, -odds)
+        for wr, q, odds in models
+        for sign in (1, -1)
+    ]
+    return np.asarray(np.exp(np.clip(ratios, -50, 50)).sum(axis=0) / 2)
 
 
 class SlipEvidence:

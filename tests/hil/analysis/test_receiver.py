@@ -146,6 +146,13 @@ def test_a_slip_too_weak_to_show_leaves_the_cycle_unidentified(at_s, cycles):
     assert (found.lock.cycle_slips, found.lock.cycle_identified) == (0, False)
 
 
+@pytest.mark.parametrize(("step_us", "drift_us", "ruled_out"), [(10, 0, False), (0, 0.3, True)])
+def test_drift_that_is_allowed_for_hides_no_slip_and_is_none(step_us, drift_us, ruled_out):
+    evidence, group = SlipEvidence(), np.arange(300)
+    evidence.add(drift_us * group, step_us * (group > 75), np.full(300, 0.008), 0.1)
+    assert evidence.rules_out_slips == ruled_out
+
+
 def test_a_weak_station_is_identified_in_a_capture_long_enough():
     assert listen(received([station(40000, 1234.5)], 20, -5), 40000, warm_us=1234.5).identified
 
