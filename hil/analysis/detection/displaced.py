@@ -50,9 +50,9 @@ def in_erratic_slots(residual: Array, block: Block, fits: list[PulseFit]) -> lis
         outlier = fit.outlier & fit.grid.decidable
         erratic = _erratic(fit, thresholds.ERRATIC_SHARE, exposed & ~IS_DATA)
         reliable = ~erratic & _in_use(fit) & fit.on_air[:, None]
-        # Blanking takes a run of pulses, and leaves no energy there.
+        # Blanking leaves no energy there.
         gone = ~fit.present & IS_REGULAR
-        run = gone & (np.roll(gone, 1, axis=1) | np.roll(gone, -1, axis=1))
+        run = gone & beside(gone)
         blanked = run & ~fit.has_energy(residual, block, run)
         fit.grid.add_to(cleaned, block, (fit.amplitude - 1) * (outlier & reliable & ~blanked))
         wanted.append(outlier & erratic)
@@ -107,6 +107,16 @@ def is_near(at_us: Array, others_us: Array, within_us: float) -> Array:
     return np.asarray(high > low)
 
 
+def is_searchable(due_us: Array, block: Block) -> Array:
+    """Far enough from the capture's ends for a pulse to be looked for on either side."""
+    return (due_us > 600) & (due_us < block.captured_us - 900)
+
+
+def beside(gone: Array) -> Array:
+    """Slots next to one that is gone. Blanking takes a run of pulses."""
+    return np.asarray(np.roll(gone, 1, axis=1) | np.roll(gone, -1, axis=1))
+
+
 def _in_use(fit: PulseFit) -> Array:
     return np.asarray(
         fit.present.sum(axis=0) > thresholds.IN_USE_SHARE * fit.grid.searched.sum(axis=0)
@@ -122,8 +132,7 @@ def _erratic(fit: PulseFit, share: float, exposed: Array | bool) -> Array:
 def _search(residual: Array, block: Block, fit: PulseFit, wanted: Array) -> _Found:
     """The best place for each wanted pulse, where one of its size and shape stands out."""
     grid, span = fit.grid, WIDTH + 2 * _REACH
-    inside = (grid.due_us > 600) & (grid.due_us < block.captured_us - 900)
-    row, slot = np.nonzero(wanted & inside & grid.decidable)
+    row, slot = np.nonzero(wanted & is_searchable(grid.due_us, block) & grid.decidable)
     # Most are data pulses that were never sent: without energy there is nothing to find.
     around = windows(residual, place(block, grid.due_us[row, slot])[0] - _REACH, span)
     loudest = np.abs(around).max(axis=1, initial=0) / np.abs(grid.due_gain[row, slot])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.analysis import thresholds
-from hil.analysis.detection.displaced import is_near, near_data_slots
+from hil.analysis.detection.displaced import beside, is_near, is_searchable, near_data_slots
 from hil.analysis.detection.pulses import DATA, IS_DATA, IS_REGULAR, PulseFit
 from hil.analysis.frontend.blocks import Array, Block
 
@@ -22,12 +22,12 @@ def impute_masked(residual: Array, block: Block, fits: list[PulseFit]) -> list[P
         if any(fit is sender for sender in senders):
             due_us = grid.due_us[:, DATA]
             others_us = [f.grid.start_us[f.grid.searched & ~IS_DATA] for f in fits if f is not fit]
-            at_edge = (due_us < 600) | (due_us > block.captured_us - 900)  # too near to search
+            at_edge = ~is_searchable(due_us, block)
             exposed[:, DATA] |= at_edge | is_near(due_us, np.concatenate([[], *others_us]), 300)
             absent[:, DATA] = (grid.searched & ~fit.present)[:, DATA] & (fit.on_air | at_edge)
         # Blanking takes a run of pulses, of which some lie in the clear.
         gone = absent & ~exposed & IS_REGULAR
-        blanked = np.roll(gone, 1, axis=1) | np.roll(gone, -1, axis=1)
+        blanked = beside(gone)
         blanked[:, DATA] = gone[:, 7]
         masked = absent & exposed & ~blanked | fit.has_energy(residual, block, absent)
         # Masking is chance. A place that is masked in most groups holds a wrong pulse, or none.
