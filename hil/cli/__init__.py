@@ -1,6 +1,7 @@
 """The `hil` command. Each command has a module, which imports heavy libraries only when run."""
 
 import atexit
+import copy
 import gc
 import io
 import os
@@ -57,6 +58,14 @@ def _options(
     pass
 
 
+def _for_arguments() -> typer.Typer:
+    """The application with only the command that was named, since typer would build them all."""
+    some = copy.copy(app)
+    named = [command for command in app.registered_commands if [command.name] == sys.argv[1:2]]
+    some.registered_commands = named or app.registered_commands
+    return some
+
+
 def main() -> None:
     # Searching the libraries for cycles, at start-up and at exit, would take a tenth of a second.
     gc.set_threshold(50_000)
@@ -65,7 +74,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page may lack µ or ≤
     try:
-        app()
+        _for_arguments()()
     except (InputError, InstrumentError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.analysis.acquisition.matched import SLOT_STEPS, STEP_US
 from hil.analysis.acquisition.track import Track
-from hil.analysis.frontend.arrays import energies, median, phasor, phasors, power, windows
+from hil.analysis.frontend.arrays import median, phasor, phasors, power, windows
 from hil.analysis.frontend.blocks import Array
 from waveforms.pulse import MAX_GRI_US, PHASE_CODES
 
@@ -31,7 +31,9 @@ def fold(padded: Array, period_us: float, carrier_offsets: Array) -> tuple[Array
     return folded, places
 
 
-def peaks(padded: Array, guess: Track, carrier_offsets: Array, min_snr: float) -> Iterator[Track]:
+def peaks(
+    padded: Array, mean_power: float, guess: Track, carrier_offsets: Array, min_snr: float
+) -> Iterator[Track]:
     """Of the fold correlated with each phase code, at the best carrier offset.
 
     `guess` gives the period, and its origin is the time of the first output after the padding.
@@ -40,7 +42,7 @@ def peaks(padded: Array, guess: Track, carrier_offsets: Array, min_snr: float) -
     delays = folded.shape[1] - places[-1] - 1
     pulses = 8 * (len(padded) - 2 * PAD) / places[8]
     # Where groups fill most of the period, the median is their code sidelobes and not the noise.
-    incoherent = pulses * float(energies(padded)) / (len(padded) - 2 * PAD)
+    incoherent = pulses * mean_power
     for code in ("master", "secondary"):
         total = np.zeros((len(carrier_offsets), delays), np.complex64)
         for sign, at in zip(PHASE_CODES[code][:, :8].flat, places, strict=True):

@@ -15,6 +15,7 @@ from hil.analysis.acquisition.matched import STEP_US
 from hil.analysis.acquisition.track import RADIANS_PER_US, Track
 from hil.analysis.acquisition.tuning import TIED_CLOCK_OFFSET, Tuning, tunings
 from hil.analysis.acquisition.verification import verify
+from hil.analysis.frontend.arrays import energies
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.measurement import MAX_CLOCK_OFFSET, MIN_GROUPS
 from waveforms.pulse import GRI_STEP_US, MIN_GRI_US
@@ -33,6 +34,7 @@ class _Outputs:
     m: Array
     padded: Array
     correlation: Array
+    mean_power: float
     start_us: float
 
     @property
@@ -50,7 +52,9 @@ def search(
     """
     if not m.any():
         return []
-    outputs = _Outputs(m, np.pad(m, folding.PAD), ranking.autocorrelation(m), start_us)
+    outputs = _Outputs(
+        m, np.pad(m, folding.PAD), ranking.autocorrelation(m), float(energies(m)) / len(m), start_us
+    )
     if known:
         tuning = Tuning(known[0].carrier_offset, known[0].clock_offset)
         return _search(outputs, likely_gris_us, tuning, known, thorough)
@@ -88,7 +92,8 @@ def _search(
             0.0,
             envelope_drift=at.envelope_drift,
         )
-        peaks = folding.peaks(outputs.padded, guess, at.carrier_offset + offsets, min_snr)
+        offsets = at.carrier_offset + offsets
+        peaks = folding.peaks(outputs.padded, outputs.mean_power, guess, offsets, min_snr)
         found.extend((track, min_snr) for track in peaks)
 
     for gri_us in dict.fromkeys([*likely_gris_us, *shortlist]):

@@ -8,14 +8,11 @@ from hil.analysis import thresholds
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.detection.canceller import BlockFit
 from hil.analysis.detection.pulses import CORE, WIDTH, PulseFit, delayed, place
-from hil.analysis.estimation.shape import LEAD, PROFILE, energy
+from hil.analysis.estimation.shape import PROFILE, energy
 from hil.analysis.frontend.arrays import dots, windows
-from hil.analysis.frontend.blocks import SAMPLE_US, Array
-from hil.gri.receiver import TRACKING_POINT_US
-from waveforms.pulse import envelope
+from hil.analysis.frontend.blocks import Array
+from hil.analysis.tracking.discriminators import GATE
 
-_GATE = np.zeros(PROFILE)
-_GATE[LEAD + (TRACKING_POINT_US / SAMPLE_US).astype(int)] = envelope(TRACKING_POINT_US)
 _DISTURBED = 0.002  # another pulse's peak against this one's
 
 
@@ -52,9 +49,8 @@ class Groups:
 
 def _groups(pulses: PulseFit, fitted: BlockFit) -> Groups:
     block, grid, estimate = fitted.block, pulses.grid, pulses.grid.estimate
-    gate = np.fft.fft(_GATE)
     first, phase = place(block, grid.start_us)
-    taps = delayed(gate / np.vdot(grid.spectrum, gate) * PROFILE).conj().take(phase, axis=0)
+    taps = delayed(GATE / np.vdot(grid.spectrum, GATE) * PROFILE).conj().take(phase, axis=0)
     at_gate = dots(taps, windows(block.samples, first, WIDTH)) / grid.gain
     others = grid.table.take(phase, axis=0)
     others *= (-pulses.amplitude * grid.gain).astype(np.complex64)[..., None]

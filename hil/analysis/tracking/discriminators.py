@@ -26,6 +26,7 @@ _FRACTIONS_US = SAMPLE_US * np.linspace(0, 1, 33)[:, None]
 _ADVANCE = phasor(OMEGA * _FRACTIONS_US)
 _GATE = np.zeros(PROFILE)
 _GATE[LEAD + (TRACKING_POINT_US / SAMPLE_US).astype(int)] = envelope(TRACKING_POINT_US)
+GATE = np.fft.fft(_GATE)  # the spectrum of the samples at the tracking point
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Template:
     @cached_property
     def kernels(self) -> Array:
         """By which this pulse reads 1 at the tracking point, 1 as a whole, and 0 µs late."""
-        pulse, gate = self.spectrum, np.fft.fft(_GATE)
+        pulse, gate = self.spectrum, GATE
         at_gate = np.vdot(gate, pulse) / PROFILE
         # A sky wave that reaches the gate turns it. The loop follows that, so the others must too.
         turn = abs(at_gate) / at_gate if abs(np.angle(at_gate)) > thresholds.TEMPLATE_TURN else 1
