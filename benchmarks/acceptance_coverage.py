@@ -25,7 +25,7 @@ def main(trials: int) -> None:
     with TemporaryDirectory() as folder:
         for receiver in RECEIVERS.values():
             columns.append(
-                [trial(Path(folder), receiver, seed) for seed in range(1000, 1000 + trials)]
+                [trial(Path(folder), receiver, seed) for seed in range(2000, 2000 + trials)]
             )
     print(f"| Check | {' | '.join(RECEIVERS)} |\n|---|{'---|' * len(RECEIVERS)}")
     for key, (check, _) in columns[0][0].items():

@@ -32,7 +32,9 @@ limits:
   zero_crossing_symmetry: none  # category 1 may ask for {high: 5, unit: ns}
   late_carrier: {low: 99, high: 101, unit: kHz, source: M16562.4A}
   trailing_edge: {high: 0.0014, unit: of peak, source: M16562.4A}
-  stray_emission: {high: 0.0014, unit: of peak, source: project default}  # as the trailing edge
+  # A burst of 0.01 on a standard zero crossing moves it by 25 ns, the limit of pulse_timing.
+  # What is steady or recurs is held to the trailing edge's level, wherever it stands out of noise.
+  stray_emission: {high: 0.01, sustained: 0.0014, unit: of peak, source: project default}
 
   # Pulse to pulse
   pulse_amplitude: {high: 5, unit: "%", source: M16562.4A}

@@ -48,13 +48,15 @@ CHECKS: dict[str, tuple[str, str]] = {
     "cri": ("CRI", "%"),
 }
 _MAX_DEPTH = 8
-# A file that sets the second key of a pair but not the first gives both the same limit.
+# A file that sets the second key of a pair but not the first gives both a limit: see `_following`.
 _FOLLOWS = {"stray_emission": "trailing_edge", "group_amplitude": "pulse_amplitude"}
+_LEAST_STRAY = 0.01  # of the peak; on an SZC this moves it by 25 ns, the tightest timing limit
 
 
 class Limit(StrictModel):
     low: float | None = None
     high: float | None = None
+    sustained: float | None = None  # of `stray_emission`: more, if it recurs, prevents a pass
     unit: Annotated[str, Field(max_length=20)]
     source: Annotated[str, Field(min_length=1, max_length=300)]
     confirmed: bool | None = None  # none: as the file says
@@ -115,6 +117,8 @@ def _load(path: Path, depth: int) -> Limits:
             raise InputError(
                 f"{path}: limits.{key}.unit: give this limit in '{unit}', not '{limit.unit}'"
             )
+        if isinstance(limit, Limit) and limit.sustained is not None and key != "stray_emission":
+            raise InputError(f"{path}: limits.{key}.sustained: only stray_emission has it")
     base = Limits("", {}, frozenset())
     if file.extends and not depth:
         raise InputError(
@@ -131,11 +135,17 @@ def _load(path: Path, depth: int) -> Limits:
     for key, model in _FOLLOWS.items():
         if key not in own and model in own:
             followed = own[model]
-            own[key] = followed and followed.model_copy(
-                update={"source": f"project default, as for {CHECKS[model][0].lower()}"}
-            )
+            own[key] = followed and _following(model, followed)
             confirmed |= {key} if model in confirmed else set()
     return Limits(file.name, base.table | own, (base.unconfirmed | own.keys()) - confirmed)
+
+
+def _following(key: str, limit: Limit) -> Limit:
+    """The default that goes with the limit under this key."""
+    update: dict[str, object] = {"source": f"project default, from {CHECKS[key][0].lower()}"}
+    if key == "trailing_edge" and limit.high is not None:
+        update |= {"high": max(limit.high, _LEAST_STRAY), "sustained": limit.high}
+    return limit.model_copy(update=update)
 
 
 def _plain(unit: str) -> str:

@@ -86,8 +86,9 @@ def accept_capture(
     checks: list[Check] = [_not_found(measurement, settings)]
     not_run: list[NotRun] = []
     if findings:
-        checks, not_run = judge_findings(findings, limits)
-        notes += _remarks(findings, measurement, settings, capture.info)
+        judged = judge_findings(findings, limits)
+        checks, not_run = judged.checks, judged.not_run
+        notes += [*_remarks(findings, measurement, settings, capture.info), *judged.notes]
     unconfirmed = any(limits.table[key] for key in limits.unconfirmed)
     if unconfirmed:
         notes.insert(0, _UNCONFIRMED)

@@ -20,7 +20,9 @@ def gri_error_us(gri_us: int, clock: float, sigma: float, settings: AcceptSettin
     error = plain(
         found_us - settings.gri_us, sigma * gri_us, settings.instrument.clock_ppm * 1e-6 * gri_us
     )
-    return error.noting(f"{found_us:.2f} µs by the receiver's clock")
+    return error.noting(f"{found_us:.2f} µs by the receiver's clock").advising(
+        "lock the receiver's clock, and say how good it is with --clock-uncertainty"
+    )
 
 
 def emission_delay_error_ns(

@@ -65,7 +65,7 @@ def cri_percent(station: StationResult, gri_us: int, measurement: Measurement) -
         max(found.high, sum(one.max_percent for one in theory)),
         f"{found.value:.2f} % in the {pair.span_s:.3g} s captured; the interval covers a whole "
         f"period of {period_us(station.gri_us, gri_us) * 1e-6:.4g} s by theory",
-    )
+    ).advising("capture a whole period")
 
 
 def _train(station: StationResult) -> Train:

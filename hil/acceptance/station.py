@@ -9,30 +9,15 @@ from drivers.base import Source
 from hil.acceptance import presence, reference
 from hil.acceptance.blanking import examine_blanking, other_rate
 from hil.acceptance.limits import CHECKS, Limits
-from hil.acceptance.measure.converter import band_of
 from hil.acceptance.measure.estimate import Estimate, Mask, unknown
 from hil.acceptance.measure.groups import Groups, cut_groups
 from hil.acceptance.measure.pulses import PulseAnalysis, Unmeasurable, measure_pulses
-from hil.acceptance.measure.shape import SHARP
 from hil.acceptance.service import cri_percent, read_ninth_pulse, valid_frames_percent
 from hil.acceptance.single_pulse import UNKNOWN_GRI_US
 from hil.acceptance.tracks import Track, choose, grid_of, master_of
 from hil.analysis.measurement import Measurement
 from hil.config.accept import AcceptSettings, DualRate, neighbour_gri_us
 from hil.result import StationResult
-
-_NARROW = (
-    "a band this narrow may attenuate a sharp fault; capture real RF at 1 MS/s or more, "
-    "unfiltered and with little noise"
-)
-_CLOCK = (
-    "without two groups in a row the receiver's clock limits this; capture for longer, or say how "
-    "good it is with --clock-uncertainty"
-)
-_COARSE = (
-    "the converter's steps are too coarse for so little noise; use more bits, or a range that the "
-    "pulse fills"
-)
 
 
 @dataclass
@@ -42,7 +27,6 @@ class Findings:
     values: dict[str, Estimate]  # by the key of the limit
     cri: dict[str, Estimate] = field(default_factory=dict)  # by neighbour
     not_asked: dict[str, str] = field(default_factory=dict)  # key: how to ask for it
-    advice: dict[str, str] = field(default_factory=dict)  # key: how to narrow its interval
 
 
 @dataclass(frozen=True)
@@ -72,12 +56,6 @@ def examine(evidence: Evidence, settings: AcceptSettings, limits: Limits) -> Fin
     else:
         findings = Findings(station, pulses, dict(pulses.values))
         read_ninth_pulse(station, pulses)
-        if band_of(evidence.source.info).sharpness < 0.95:
-            findings.advice = dict.fromkeys(SHARP, _NARROW)
-        if evidence.rounding > 5e-4 * pulses.detected.amplitude:
-            findings.advice |= dict.fromkeys(pulses.values, _COARSE)
-        if math.isnan(pulses.timing.clock_sigma):
-            findings.advice |= dict.fromkeys(("pulse_timing", "negative_pulse_offset"), _CLOCK)
         findings.values |= _counts(pulses, chosen, evidence, settings)
         if settings.pps:
             offset = reference.pps_offset_ns(pulses, evidence.pps_edge_us, settings)

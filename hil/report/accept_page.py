@@ -90,4 +90,5 @@ def _station(findings: Findings, origin: dict[str, Any]) -> list[tuple[str, str]
 def _group(pulses: PulseAnalysis) -> str:
     detected = pulses.detected
     text = f"{detected.slots.sum()} pulses a group{', with Eurofix shifts' * detected.modulated}"
-    return f"{text}; {np.sum(~np.isnan(pulses.timing.group_us))} groups timed"
+    timed = int(np.sum(~np.isnan(pulses.timing.group_us)))
+    return f"{text}; {timed} group{'s' * (timed != 1)} timed"

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from drivers.base import Samples, Source, StreamInfo
+from hil.acceptance.measure.estimate import Floats
 from waveforms.pulse import CARRIER_HZ
 
 USABLE = 0.4  # of the sample rate, each side of the centre: an anti-alias filter takes the rest
@@ -28,11 +29,18 @@ class Band:
 
     @property
     def sharpness(self) -> float:
-        """The gain of this band for a fault in one half cycle (10 µs of carrier, cos² window)."""
+        """The gain of this band for the sharpest fault."""
         f_hz = np.linspace(self.low_hz, min(self.high_hz, 1e6), 200)
-        x = np.stack([f_hz - CARRIER_HZ, f_hz + CARRIER_HZ]) / CARRIER_HZ
-        density = (np.sinc(x) / 2 + np.sinc(x - 1) / 4 + np.sinc(x + 1) / 4).sum(axis=0)
-        return min(float(density.mean() * np.ptp(x[0])), 1.0)
+        return min(float(fault_spectrum(f_hz).mean() * np.ptp(f_hz) / CARRIER_HZ), 1.0)
+
+
+def fault_spectrum(f_hz: Floats) -> Floats:
+    """Of the sharpest fault that is allowed for: one cycle of carrier under a cos² window.
+
+    Its integral over frequency, in units of the carrier's, is the fault's peak of 1.
+    """
+    x = np.stack([f_hz - CARRIER_HZ, f_hz + CARRIER_HZ]) / CARRIER_HZ
+    return np.asarray((np.sinc(x) / 2 + np.sinc(x - 1) / 4 + np.sinc(x + 1) / 4).sum(axis=0))
 
 
 def band_of(info: StreamInfo) -> Band:
@@ -52,6 +60,11 @@ class Bias:
     rounding: float  # see `rounding_error`; in the capture's unit
     flatness: float  # its greatest relative change of gain within `FLATNESS_HZ`
     clock: float  # 95 % half-width of the relative error left in a time interval
+
+    @property
+    def stray_code(self) -> float:
+        """With too little dither, single samples are a whole step off, far more than their σ."""
+        return 4 * self.rounding
 
     @property
     def guard_us(self) -> float:

@@ -15,8 +15,8 @@ from scipy.interpolate import make_interp_spline
 from drivers.base import Samples
 from hil.acceptance.measure import half_cycles
 from hil.acceptance.measure.aligned import WAVE_US, WIDE_HZ, Aligned, roll_off
-from hil.acceptance.measure.converter import FLATNESS_HZ, Band, Bias
-from hil.acceptance.measure.estimate import Floats
+from hil.acceptance.measure.converter import FLATNESS_HZ, Band, Bias, fault_spectrum
+from hil.acceptance.measure.estimate import Floats, Integers
 from hil.acceptance.measure.groups import RADIANS_PER_US
 from hil.acceptance.measure.half_cycles import FITTED, HALF_CYCLE_US, HALF_CYCLES, JUDGED, POINTS
 from hil.acceptance.measure.noise import Noise
@@ -32,6 +32,7 @@ SZC = CROSSINGS_US.tolist().index(int(SZC_US))
 _PEAKS_US = (np.arange(HALF_CYCLES) + 0.5) * HALF_CYCLE_US
 _EXACT = 0.02  # the relative noise up to which a reading is exact; its bias is then under 0.1 σ
 _BATCH = 2048
+_CARRIER_SHARE = 0.18  # of a shift of the SZC alone, that the carrier's time shows
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class LeadingEdges:
     covariance: Floats  # of the noise at the crossings, with signs as if all were rising
     level_bounds: Floats  # (crossings,): the wave's errors there that may differ between pulses
     tilt_bounds: Floats  # and those that do not
+    cycle_ns: Floats  # (groups, 9): see `_cycle_ns`
+    cycle_sigma_ns: Floats
 
     def crossings_ns(self, weights: Floats, common: bool = True) -> Readings:
         """A weighted sum of the crossings' errors, for each row of weights."""
@@ -92,6 +95,7 @@ def measure_edges(
     mean = waves.mean(axis=0, dtype=float) @ _interpolation(t_us)
     mean_peaks = half_cycles.peaks_of(mean)
     amplitude, ecd_us = half_cycles.fit(mean_peaks[None], None)[0, :2]
+    age_us = CROSSINGS_US - ecd_us
 
     # Peaks and crossings both come every half cycle, with alternating sign.
     apart, wide = np.arange(HALF_CYCLES), aligned.wide
@@ -99,22 +103,24 @@ def measure_edges(
     by_lag = (-1.0) ** apart * (cosines @ (noise.variance[: len(wide)] * wide**2))
     covariance = by_lag[np.abs(apart[:, None] - apart)] * noise.padding / 2
     sigma = math.sqrt(covariance[0, 0])
-    systematic = math.hypot(bias.rounding, noise.carriers(wide))
+    # Bounds combine as independent errors do, but a carrier may move two readings opposite ways.
+    carriers = math.sqrt(2) * noise.carriers(wide)
 
     def scattered(values: Floats) -> Floats:
         every = np.full((*used.shape, *values.shape[1:]), np.nan)
         every[used] = values
         return every
 
-    peaks, late_us, slopes = _read(waves, sizes, mean, sigma)
-    bounds = np.hypot(amplitude * _band_error(_PEAKS_US - ecd_us, bias.band), systematic)
+    peaks, late_us, slopes = _read(waves, sizes, mean, sigma, amplitude * pulse.envelope(age_us))
+    bounds = np.hypot(amplitude * _band_error(_PEAKS_US - ecd_us, bias.band), bias.rounding)
     shapes, common = [], []
     for definition in [peak] if peak else ["crest", "envelope"]:
         fit = _Fit(mean_peaks, sigma, definition == "crest")
-        figures = scattered(fit.figures(peaks, sizes))
+        figures = scattered(fit.figures(peaks, sizes, np.nonzero(used)[1]))
         scale = 1 / scattered(sizes)[..., None]
         own_covariance = fit.slopes @ covariance @ fit.slopes.T
-        sigmas, own = np.sqrt(np.diag(own_covariance)), np.sqrt(fit.slopes**2 @ bounds**2)
+        sigmas = np.sqrt(np.diag(own_covariance))
+        own = np.hypot(np.sqrt(fit.slopes**2 @ bounds**2), np.abs(fit.slopes).sum(1) * carriers)
         common.append(np.sqrt(np.sum(fit.slopes**2, axis=1)) * amplitude * bias.flatness / 4)
         early = slice(2, 2 + FITTED)
         ensemble = Readings(
@@ -131,10 +137,11 @@ def measure_edges(
 
     eight, thirteen = (_Fit(mean_peaks, sigma, False, count) for count in (FITTED, JUDGED))
     change_us, lever = eight.mean[1] - thirteen.mean[1], eight.slopes[1] - thirteen.slopes[1]
-    error_us = math.sqrt(9 * lever @ covariance @ lever / len(waves) + lever**2 @ bounds**2)
+    error_us = math.sqrt(
+        9 * lever @ covariance @ lever / len(waves) + lever**2 @ (bounds**2 + carriers**2)
+    )
 
-    age_us = CROSSINGS_US - ecd_us
-    rise = pulse.envelope(age_us + 0.5) - pulse.envelope(age_us - 0.5)
+    rise = np.abs(np.diff(mean_peaks))[: len(age_us)] / HALF_CYCLE_US
     return LeadingEdges(
         shapes,
         common,
@@ -142,9 +149,42 @@ def measure_edges(
         scattered(late_us),
         scattered(slopes),
         covariance[: len(age_us), : len(age_us)],
-        np.hypot(amplitude * _band_error(age_us, bias.band), systematic),
-        amplitude * bias.flatness * rise / (2 * np.pi * FLATNESS_HZ * 1e-6),
+        np.hypot(amplitude * _band_error(age_us, bias.band), math.hypot(bias.rounding, carriers)),
+        bias.flatness * rise / (2 * np.pi * FLATNESS_HZ * 1e-6),
+        *_cycle_ns(aligned, scattered(slopes[:, SZC]), noise, bias.band),
     )
+
+
+def _cycle_ns(aligned: Aligned, slopes: Floats, noise: Noise, band: Band) -> tuple[Floats, Floats]:
+    """The SZC's error from the alignment, by a filter matched to the sharpest fault; and its σ.
+
+    It has two thirds of the crossing's noise. With the alignment it reads in full both a shift of
+    the whole pulse and one of this crossing alone, but uneven half cycles also move it.
+    """
+    cosine = np.cos(RADIANS_PER_US * np.clip(WAVE_US - SZC_US, -CYCLE_US / 2, CYCLE_US / 2))
+    weights = (1 + cosine) * cosine
+    weights /= weights @ cosine
+    f_hz = aligned.frequencies_hz
+    gain = 2 * fault_spectrum(f_hz) * aligned.wide
+    held = fault_spectrum(f_hz) * (f_hz > band.low_hz) * (f_hz < band.high_hz)
+    share = gain @ held * (f_hz[1] - f_hz[0]) / CARRIER_HZ
+    to_ns = 1e3 * (1 - _CARRIER_SHARE) / max(share - _CARRIER_SHARE, _CARRIER_SHARE) / slopes
+    return -(aligned.waves @ weights.astype(np.float32)) * to_ns, noise.sigma(gain) * to_ns
+
+
+def _crests(peaks: Floats, place: Integers, sigma: float) -> Floats:
+    """Each pulse's largest crest.
+
+    The largest of noisy crests is biased. So the half cycle that is largest in all pulses stands
+    unless a place's mean beats it clearly, and that one unless the pulse itself does.
+    """
+    chosen, usual = np.zeros(len(peaks), np.intp), peaks.mean(axis=0).argmax()
+    for rows in (place == one for one in np.unique(place)):
+        means = peaks[rows].mean(axis=0)
+        means[usual] += 2 * sigma / math.sqrt(rows.sum())
+        chosen[rows] = means.argmax()
+    crests = peaks[np.arange(len(peaks)), chosen]
+    return np.asarray(np.maximum(crests, peaks.max(axis=1) - 4 * sigma))
 
 
 class _Fit:
@@ -153,32 +193,41 @@ class _Fit:
     def __init__(self, peaks: Floats, sigma: float, by_crest: bool, count: int = JUDGED) -> None:
         self._peaks, self._sigma, self._by_crest, self._count = peaks, sigma, by_crest, count
         step = 1e-6 * peaks.max()
-        moved = self._exact(np.vstack([peaks, peaks + step * np.eye(len(peaks))]), np.inf)
+        moved = np.vstack([peaks, peaks + step * np.eye(len(peaks))])
+        moved = self._exact(moved, moved[:, peaks.argmax()])
         self.mean, self.slopes = moved[0], (moved[1:] - moved[0]).T / step
 
-    def figures(self, peaks: Floats, sizes: Floats) -> Floats:
+    def figures(self, peaks: Floats, sizes: Floats, place: Integers) -> Floats:
         if self._sigma < _EXACT * self._peaks.max():
-            return self._exact(peaks, 4 * self._sigma)
+            return self._exact(peaks, _crests(peaks, place, self._sigma))
         figures = self.mean + (peaks / sizes[:, None] - self._peaks) @ self.slopes.T
         figures[:, 0] += np.log(sizes)
         return np.asarray(figures)
 
-    def _exact(self, peaks: Floats, margin: float) -> Floats:
-        """The largest of noisy crests is biased, so the usual one stands unless beaten clearly."""
-        crest = np.maximum(peaks[:, self._peaks.argmax()], peaks.max(axis=1) - margin)
+    def _exact(self, peaks: Floats, crest: Floats) -> Floats:
         figures = half_cycles.fit(peaks, crest if self._by_crest else None, self._count)
         figures[:, 0] = np.log(figures[:, 0])
         return figures
 
 
-def _read(waves: Samples, sizes: Floats, mean: Floats, sigma: float) -> tuple[Floats, ...]:
-    """Each pulse's half-cycle peaks, its crossings' errors in µs, and its slopes at them."""
+def _read(
+    waves: Samples, sizes: Floats, mean: Floats, sigma: float, envelope: Floats
+) -> tuple[Floats, ...]:
+    """Each pulse's half-cycle peaks, its crossings' errors in µs, and its slopes at them.
+
+    `envelope` is the standard pulse's at the crossings. It stands in where even the mean pulse
+    is so noisy that its crossing may be the noise's.
+    """
     t_us = half_cycles.times_us()
     signs = (-1.0) ** np.arange(HALF_CYCLES)
     mean_peaks = half_cycles.peaks_of(mean)
     tops = (mean[1:-1].reshape(HALF_CYCLES, POINTS) * signs[:, None]).argmax(axis=1)
     tops += 1 + POINTS * np.arange(HALF_CYCLES)
     mean_us, mean_slopes = _crossings(mean)
+    is_noisy = envelope < 6 * sigma / math.sqrt(len(waves))
+    standard = np.maximum(envelope, 1e-4 * mean_peaks.max()) * RADIANS_PER_US
+    mean_slopes = np.where(is_noisy, np.minimum(mean_slopes, standard), mean_slopes)
+    mean_us = np.where(is_noisy, 0.0, mean_us)
     at_crossings = _interpolation(CROSSINGS_US + mean_us) * -signs[: len(CROSSINGS_US)]
     to_fine = _interpolation(t_us)
     found = []

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import next_fast_len
-from scipy.ndimage import uniform_filter1d
+from scipy.fft import ifft, next_fast_len
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from drivers.base import Samples, Source
-from hil.acceptance.measure.estimate import Floats
+from hil.acceptance.measure.estimate import Floats, Integers
 from hil.acceptance.measure.groups import DATA, LEAD_US, TAIL_US, Groups
+from hil.acceptance.measure.looks import FALSE_ALARM
 from hil.acceptance.measure.windows import Form, cut
 from waveforms import pulse
 from waveforms.pulse import CARRIER_HZ
@@ -18,6 +19,8 @@ WINDOW_US = LEAD_US + TAIL_US
 _GAP_FROM_US = 10_200.0
 _TAIL_US = (560.0, 880.0)  # stands in for the gap between groups, in a capture without one
 _MAX_WINDOWS, _MAX_SAMPLES = 256, 1 << 24
+_CARRIERS_APART_HZ = 1.5e3  # nearer than this, a line is another's sidelobe
+_IMPULSE_HZ = (150e3, 500e3)  # above the pulses' band, and within that of their readings
 _FLOOR_HZ = 40e3  # the noise floor is a median over this width
 
 
@@ -29,9 +32,12 @@ class Noise:
     power: Floats  # the mean of |line|², as measured
     variance: Floats  # the same, smoothed where few windows were measured
     steady: Floats  # the part of it that is carriers standing out of the noise
+    carrier_of: Integers  # the number of the carrier that is nearest to each line
+    impulses: float  # see `_impulses`
     windows: float  # how many windows' worth of samples were measured
     dof: float  # behind any `sigma`
     filtered: bool  # it falls away on both sides of the carrier, as behind a band-pass filter
+    from_tails: bool  # the capture shows too little of the time between groups
     padding: float  # the transform's length, in windows
 
     def sigma(self, gain: Floats) -> float:
@@ -39,8 +45,12 @@ class Noise:
         return math.sqrt(self.padding * self.variance[: len(gain)] @ gain**2 / 2)
 
     def carriers(self, gain: Floats) -> float:
-        """The amplitude of steady carriers behind a filter; averaging need not reduce it."""
-        return math.sqrt(self.padding * self.steady[: len(gain)] @ gain**2)
+        """The steady carriers' peak behind a filter; averaging need not reduce it.
+
+        It is the sum of their amplitudes, which the harmonics of a train of spikes do reach.
+        """
+        powers = np.bincount(self.carrier_of[: len(gain)], self.steady[: len(gain)] * gain**2)
+        return float(np.sqrt(self.padding * powers).sum())
 
     @property
     def matched_sigma(self) -> float:
@@ -78,6 +88,7 @@ def measure_noise(source: Source, groups: Groups) -> Noise | None:
     windows = np.concatenate(
         [batch for _, batch, _ in cut(source, form, segment, starts_us[silent][chosen], size)]
     )
+    impulses = 0.0 if in_tails else _impulses(form, windows)
     # Leave out windows that hold a burst.
     energy = windows.var(axis=1)
     usual = np.median(energy)
@@ -99,7 +110,37 @@ def measure_noise(source: Source, groups: Groups) -> Noise | None:
     padding = transform_size(form) / form.count(WINDOW_US)
     dof = 2 * count * max(11, width / padding)  # the narrowest filter weighs about 11 lines
     power = power - excess + steady
-    return Noise(f_hz, power, variance, steady, count, dof, _is_filtered(form, windows), padding)
+    reach = 2 * round(_CARRIERS_APART_HZ / spacing_hz) + 1
+    tops = np.flatnonzero((steady > 0) & (steady == maximum_filter1d(steady, reach)))
+    carrier_of = np.searchsorted((tops[1:] + tops[:-1]) / 2, np.arange(len(f_hz)))
+    filtered = _is_filtered(form, windows)
+    return Noise(
+        f_hz,
+        power,
+        variance,
+        steady,
+        carrier_of,
+        impulses,
+        count,
+        dof,
+        filtered,
+        bool(in_tails),
+        padding,
+    )
+
+
+def _impulses(form: Form, windows: Samples) -> float:
+    """How far an impulse may move a reading, in σ; 0 if no peak is too high for Gaussian noise."""
+    f_hz = form.frequencies_hz(size := next_fast_len(windows.shape[1], real=True))
+    used = (f_hz > _IMPULSE_HZ[0]) & (f_hz < _IMPULSE_HZ[1])
+    if used.sum() < 16:
+        return 0.0
+    batches = np.array_split(windows, min(math.ceil(windows.size / (1 << 18)), len(windows)))
+    power = np.abs(np.concatenate([ifft(form.lines(b, size)[:, used]) for b in batches])) ** 2
+    power = power[:, len(power[0]) // 8 : -len(power[0]) // 8]  # a window's ends ring
+    crest = float(power.max()) / max(float(power.mean()), 1e-30)
+    # A wider band shows more of an impulse, and the largest need not be among these.
+    return 2 * math.sqrt(2 * crest) * (crest > math.log(power.size / FALSE_ALARM))
 
 
 def _running_median(values: Floats, width: int) -> Floats:

@@ -5,14 +5,14 @@ frequencies stay. Interleaved converters differ in offset and gain, which repeat
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import fft, next_fast_len
 
-from drivers.base import Block, Fault, Samples, Source, StreamInfo
+from drivers.base import Block, Samples, Source, SourceWrapper, StreamInfo
 from hil.acceptance.measure.estimate import Floats
 from hil.analysis.frontend.blocks import segments
 from waveforms.pulse import CARRIER_HZ
@@ -37,6 +37,7 @@ class _Pickup:
     """Of one segment."""
 
     slow: Samples  # the offset and hum, at the start of each row from −2 on
+    leakage: complex  # of a mixer's oscillator: the offset of complex samples
     offsets: Floats  # (WAYS,)
     gains: Floats
     hum_hz: float  # 0 if the segment is too short to tell, or it is not the mains'
@@ -44,29 +45,22 @@ class _Pickup:
     peak: float  # of the signal
 
 
-class Cleaned:
+class Cleaned(SourceWrapper):
     """A source without its pickup. Making it takes one pass."""
 
     def __init__(self, source: Source) -> None:
-        self._source, info = source, source.info
+        super().__init__(source)
+        info = source.info
         self._row = WAYS * max(round(info.rate_hz * _ROW_S / WAYS), 1)
         self._found: list[_Pickup] = []
         if info.rate_hz >= _MIN_RATE_HZ and abs(info.center_hz) < 0.48 * info.rate_hz:
             self._found = [_survey(blocks, info, self._row) for blocks in segments(source)]
 
-    @property
-    def info(self) -> StreamInfo:
-        return self._source.info
-
-    @property
-    def faults(self) -> Sequence[Fault]:
-        return self._source.faults
-
     def blocks(self) -> Iterator[Block]:
         if not self._found:
             yield from self._source.blocks()
             return
-        lagrange = _lagrange(np.arange(self._row) / self._row)
+        lagrange, is_complex = _lagrange(np.arange(self._row) / self._row), self.info.is_complex
         for number, blocks in enumerate(segments(self._source)):
             found, done = self._found[number], 0
             mixer = Mixer(self.info.rate_hz, -self.info.center_hz)
@@ -78,7 +72,9 @@ class Cleaned:
                 pickup += np.resize(found.offsets, self._row).astype(np.float32)
                 own = slice(skip, skip + len(samples))
                 pickup = pickup.ravel()[own]
-                samples = samples - (mixer.process(pickup) if self.info.is_complex else pickup)
+                samples = samples - (
+                    mixer.process(pickup) + found.leakage if is_complex else pickup
+                )
                 if (found.gains != 1).any():
                     samples /= np.resize(found.gains.astype(np.float32), own.stop)[own]
                 yield Block(samples, after_break=bool(number and not done))
@@ -96,6 +92,8 @@ class Cleaned:
                 if worst.hum_hz
                 else f"Mains hum or drift, which spans {size}, was removed."
             )
+        if (leakage := max(abs(found.leakage) for found in self._found) / peak) > _WORTH_NAMING:
+            notes.append(f"The mixer's DC offset, {100 * leakage:.2g} % of the peak, was removed.")
         offset = max(float(np.abs(found.offsets).max()) for found in self._found) / peak
         gain = max(float(np.abs(found.gains - 1).max()) for found in self._found)
         if max(offset, gain) > _WORTH_NAMING:
@@ -121,7 +119,9 @@ def _survey(blocks: Iterable[Samples], info: StreamInfo, row: int) -> _Pickup:
     held: Samples = np.zeros(0, np.float32)
     partial, powers, squares = [], [], []
     ways: list[Samples] = []
+    total = 0j
     for samples in blocks:
+        total += complex(samples.sum()) if info.is_complex else 0
         held = np.concatenate([held, mixer.process(samples) if info.is_complex else samples])
         rows, held = held[: len(held) // row * row].reshape(-1, row), held[len(held) // row * row :]
         partial.append(rows @ kernel.reshape(4, row).T)
@@ -133,7 +133,7 @@ def _survey(blocks: Iterable[Samples], info: StreamInfo, row: int) -> _Pickup:
     count = sum(map(len, partial))
     if count < 8:
         nothing = np.zeros(count + 7, np.float32)
-        return _Pickup(nothing, np.zeros(WAYS), np.ones(WAYS), 0.0, 0.0, 0.0)
+        return _Pickup(nothing, 0j, np.zeros(WAYS), np.ones(WAYS), 0.0, 0.0, 0.0)
 
     def filtered(parts: list[Samples]) -> Samples:
         """Sample i is centred on the start of row i + 2."""
@@ -161,7 +161,10 @@ def _survey(blocks: Iterable[Samples], info: StreamInfo, row: int) -> _Pickup:
             filtered(ways), np.concatenate(squares), power, info.rate_hz, peak
         )
     hum, hum_hz = sorted(hums)[len(hums) // 2]
-    return _Pickup(np.concatenate(slow), offsets, gains, hum_hz, hum, peak)
+    # At the carrier it may be the station's, and at 0 Hz the hum's fit has it.
+    is_apart = min(abs(info.center_hz - CARRIER_HZ), abs(info.center_hz)) >= 20e3
+    leakage = total / (count * row) * (is_apart and count * row_s >= _NAMED_S)
+    return _Pickup(np.concatenate(slow), leakage, offsets, gains, hum_hz, hum, peak)
 
 
 def _fit_hum(

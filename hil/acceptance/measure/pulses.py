@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drivers.base import Source
-from hil.acceptance.limits import Limits
+from hil.acceptance.limits import Limit, Limits
 from hil.acceptance.measure.aligned import Aligned, align, undisturbed
 from hil.acceptance.measure.converter import Band, Bias, band_of
 from hil.acceptance.measure.detections import (
@@ -28,7 +28,7 @@ from hil.acceptance.measure.leading_edge import (
 from hil.acceptance.measure.noise import Noise, measure_noise
 from hil.acceptance.measure.shape import SHARP, judge_shape
 from hil.acceptance.measure.spectrum import Shares, energy_shares
-from hil.acceptance.measure.strays import account
+from hil.acceptance.measure.strays import Strays, account
 from hil.acceptance.measure.tail import late_frequency_khz, trailing_edge
 from hil.acceptance.measure.timing import Timing, judge_timing, measure_timing
 from hil.acceptance.measure.uniformity import Series, compare_shapes, compare_times
@@ -57,6 +57,19 @@ _UNTIED = (
     "the carrier's phase in these complex samples is not tied to sample time; capture real RF, "
     "or say --phase-referenced if the mixer had phase 0 at sample 0"
 )
+_NARROW = (
+    "a band this narrow may attenuate a sharp fault, so capture real RF at 1 MS/s or more, "
+    "unfiltered"
+)
+_CLOCK = (
+    "without two groups in a row the receiver's clock limits this, so say how good it is with "
+    "--clock-uncertainty"
+)
+_COARSE = (
+    "the converter's steps are too coarse for so little noise, so use more bits, or a range that "
+    "the pulse fills"
+)
+_NEGLIGIBLE = 5e-4  # of the peak
 
 
 class Unmeasurable(Exception):
@@ -117,7 +130,7 @@ def measure_pulses(
     timeline = Timeline(grid.number % 2, grid.captured_s, grid.gri_us * 1e-6, noise.dof)
     start_us = grid.places_us[:, :DATA] + detected.lag_us + late_us - detected.drift_us[:, None]
     strays = account(source, groups, detected, start_us, noise, bias, timeline)
-    timeline = replace(timeline, interference=strays.interference)
+    timeline = strays.timeline
 
     # The envelope at its peak has little noise, and scales each pulse's readings.
     sizes = np.abs(aligned.envelope(np.array([70.0]), 12.0))[..., 0].astype(float)
@@ -125,7 +138,7 @@ def measure_pulses(
     shape = edges.shapes[0]
     sizes *= math.exp(shape.mean[0]) / np.nanmean(sizes)
     shares = energy_shares(aligned, noise, bias, timeline, strays.energy)
-    steady = rounding / 2 + noise.carriers(aligned.narrow(EDGE_SMOOTHING_US))
+    steady = rounding / 2 + math.sqrt(2) * noise.carriers(aligned.narrow(EDGE_SMOOTHING_US))
     steady_ns = 1e3 * steady / (detected.amplitude * float(envelope(EDGE_US)) * RADIANS_PER_US)
     times, timing_ns = compare_times(
         edges, timing, grid.code, timeline, limits.table["negative_pulse_offset"] is not None
@@ -139,10 +152,17 @@ def measure_pulses(
         **shares.values,
         "late_carrier": late_frequency_khz(aligned, sizes, noise, bias, timeline),
         "trailing_edge": replace(greatest(tail, strays.in_tails), incomplete=tail.incomplete),
-        "stray_emission": strays.between_pulses,
+        "stray_emission": _emission(strays, limits.table["stray_emission"]),
     }
     szc_us, values["szc"] = _first_crossings(detected, timing, edges, timeline)
 
+    for applies, keys, advice in (
+        (math.isnan(timing.clock_sigma), ("pulse_timing", "negative_pulse_offset"), _CLOCK),
+        (rounding > _NEGLIGIBLE * detected.amplitude, values, _COARSE),
+        (strays.cause, values, f"{strays.cause} between the pulses: find its source"),
+        (band.sharpness < 0.95, SHARP, _NARROW),
+    ):
+        values |= {key: values[key].advising(advice) for key in keys if applies}
     if not (aligned.counts > 0)[:, detected.slots].all() or not groups.clear[:, :8].any(0).all():
         values |= {
             key: replace(values[key], incomplete=UNSEEN) for key in (*_UNIFORMITY, "pulse_spacing")
@@ -160,13 +180,21 @@ def measure_pulses(
     )  # fmt: skip
 
 
+def _emission(strays: Strays, limit: Limit | None) -> Estimate:
+    found, sustained = strays.between_pulses, strays.sustained
+    if not limit or limit.sustained is None or sustained.high <= limit.sustained:
+        return found
+    size = f"a sustained emission of up to {sustained.high:.2g} is over {limit.sustained:g}"
+    return replace(found, incomplete=f"{size}: {sustained.remark}; find its source")
+
+
 def _unsupported(values: dict[str, Estimate], band: Band, tied: bool) -> dict[str, Estimate]:
     """What replaces the values that this band, or a mixer of unknown phase, cannot support."""
     found: dict[str, Estimate] = {}
     if band.low_hz > 0 and band.high_hz < 2 * CARRIER_HZ:
         # Half cycles that are high and low by turns differ only at 0 and 200 kHz.
         reason = too_narrow(band.reach_hz, CARRIER_HZ)
-        found |= {key: replace(values[key], incomplete=reason) for key in SHARP}
+        found |= {key: replace(values[key], incomplete=reason) for key in (*SHARP, "pulse_timing")}
     if not tied:
         found |= dict.fromkeys(("ecd", "szc"), unknown(_UNTIED))
     if band.reach_hz < SHAPE_REACH_HZ:

@@ -19,6 +19,7 @@ SHARP = (
     "half_cycle_ensemble", "half_cycles_1_8", "half_cycles_9_13", *CROSSING_KEYS.values(),
     "zero_crossing_symmetry",
 )  # fmt: skip
+_PEAK = "say which peak your standard means with --peak"
 
 
 def judge_shape(
@@ -40,6 +41,9 @@ def judge_shape(
         )
     values = {key: either(*(own[key] for own in by_peak)) for key in by_peak[0]}
     if not settings.peak:
+        for key, crest in by_peak[0].items():
+            if abs(crest.value - by_peak[1][key].value) > crest.uncertainty / 2:
+                values[key] = values[key].advising(_PEAK)
         by_us = edges.ecd_by_first_eight_us
         eight = by_peak[-1]["ecd"].changed(lambda e: replace(e, value=e.value + by_us))
         values["ecd"] = either(values["ecd"], eight)

@@ -72,7 +72,12 @@ def energy_shares(
             100 * math.sqrt(variance) * (1 + skew) / energies[..., 2:],
             100 * bound,
         )
-        found, more = extremes(readings, timeline), 100 * float(bands @ hidden)
+        # A burst of the lab's also adds its own energy, which grows as its square.
+        burst = 100 * noise.matched_sigma**2 / (total * noise.padding)
+        burst /= max(float(np.nanmedian(readings.sigma)), 1e-30)
+        sizes = [size + burst * size**2 for size in (timeline.interference, timeline.in_step)]
+        found = extremes(readings, replace(timeline, interference=sizes[0], in_step=sizes[1]))
+        more = 100 * float(bands @ hidden)
         if more > found.uncertainty + 0.01:
             found = found.noting("energy between the pulses may be the station's; find its source")
         return found.changed(lambda e: e.spanning(e.low, e.high + more))

@@ -1,9 +1,9 @@
 """The account of everything but the station's pulses: bursts and carriers, over the whole band.
 
-All time from 500 µs after one pulse to the start of the next is cut into overlapping frames, which
-lie alike in every group. A burst near the carrier that keeps its place among the groups is the
-station's. Any other burst, or a steady carrier, may be the lab's: it prevents a pass, but does
-not fail the station. Other stations that were found are left out.
+It covers all time from 500 µs after one pulse to the start of the next. A burst near the carrier
+that keeps its place among the groups is the station's. Any other burst, or a steady carrier, may
+be the lab's: it can prevent a pass, but not fail the station. Other stations that were found are
+left out.
 """
 
 import math
@@ -11,50 +11,63 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.fft import next_fast_len
-from scipy.ndimage import gaussian_filter1d, label, maximum_filter1d
-from scipy.special import bdtrc, fdtri
+from scipy.ndimage import label, maximum_filter1d
+from scipy.special import bdtrc
 
 from drivers.base import Samples, Source
 from hil.acceptance.measure.aligned import band_weights
 from hil.acceptance.measure.converter import Bias
 from hil.acceptance.measure.detections import Detections
-from hil.acceptance.measure.estimate import Estimate, Floats, Mask, between, greatest, unknown
+from hil.acceptance.measure.estimate import (
+    Z95,
+    Estimate,
+    Floats,
+    Integers,
+    Mask,
+    Sensitivity,
+    between,
+    greatest,
+    unknown,
+)
+from hil.acceptance.measure.frames import (
+    FRAME_GAIN,
+    FRAME_US,
+    LOWEST_HZ,
+    MIN_FRAMES,
+    NEAR_CARRIER_HZ,
+    Frames,
+    Layout,
+    PowerSums,
+    frame_gain,
+    read_frames,
+    stands_out,
+)
 from hil.acceptance.measure.groups import DATA, PLACES_US, TAIL_US, Grid, Groups
-from hil.acceptance.measure.noise import WINDOW_US, Noise
+from hil.acceptance.measure.looks import FALSE_ALARM, MISS_SIGMAS, rms_bound
+from hil.acceptance.measure.noise import Noise
 from hil.acceptance.measure.tail import TRAILING_US
-from hil.acceptance.measure.windows import cut, phasors
-from hil.acceptance.measure.worst import FALSE_ALARM, Readings, Timeline, largest, median
+from hil.acceptance.measure.worst import Readings, Timeline, largest, median
 from waveforms.ldc import DELAYS_US
 from waveforms.pulse import CARRIER_HZ, PEAK_US
 
-FRAME_US = 130.0
-_LOWEST_HZ = 10e3  # no antenna's current lies below this
-_NEAR_CARRIER_HZ = 25e3  # within a tail, `tail.trailing_edge` reads this band better
 _LEAST = 5e-4  # of the peak: a smaller burst matters to no check
-_FRAME_GAIN = 0.7  # for a standard pulse that falls between two frames
 _EXTRA_PULSE = 0.1  # of the peak
 _ANOTHER_GROUP = 6  # this many bursts in every group are a station that was not found
+_NEIGHBOURS = 9  # frames that one burst may reach
+_SHORT = "the capture is too short to show the time between groups; capture for longer"
 
 
 @dataclass(frozen=True)
 class Strays:
-    between_pulses: Estimate  # over the peak
+    """Sizes are over the peak."""
+
+    between_pulses: Estimate
+    sustained: Estimate  # the largest that is steady or recurs, of those that stand out of noise
     in_tails: Estimate  # off the carrier, from 500 µs to the next pulse
     extra_pulses_us: list[float]  # from pulse 1
     energy: Floats  # see `spectrum.energy_shares`
-    interference: float  # see `Timeline.interference`
-
-
-@dataclass(frozen=True)
-class _Frames:
-    """(groups, frames); NaN where not seen."""
-
-    carrier: Samples  # the complex envelope, against the group's carrier
-    burst: Samples  # the peak of whatever stands out of the noise, or 0
-    least: Samples  # a lower bound of that peak
-    burst_hz: Samples
-    energy: Floats  # Σ amplitude² of the bursts outside the tails: below, above, all
+    timeline: Timeline  # with what the lab's bursts can do to a reading
+    cause: str = ""  # what may be the lab's, and widens other intervals
 
 
 def account(
@@ -68,8 +81,71 @@ def account(
 ) -> Strays:
     """`start_us` is (groups, 9): where the pulses start, or NaN."""
     grid, peak = groups.grid, detected.amplitude
+    layout = _lay_out(groups, detected, start_us, bias.guard_us)
+    seen, in_tail = layout.seen, layout.in_tail
+    if not seen.any():
+        return Strays(unknown(_SHORT), Estimate(0.0), Estimate(0.0), [], np.zeros(2), timeline)
+    least = _LEAST * peak + bias.stray_code
+    frames = read_frames(source, groups, layout, noise, least)
+
+    bursts = frames.burst > 0
+    random = bursts & ~_recurring(bursts, seen)
+    sizes, sizes_hz = _recurring_sizes(frames, bursts & ~random & ~in_tail, in_tail, least)
+    sigma = max(noise.matched_sigma, 1e-30)
+    in_step = float(sizes[_is_the_labs(sizes, sizes_hz, layout)].max(initial=0)) / sigma
+    interference = max(float(frames.burst[random].max(initial=0)) / sigma, in_step, noise.impulses)
+
+    in_tails = _burst(frames, bursts & in_tail, peak, timeline, layout)
+    if interference:
+        in_tails = in_tails.spanning(0.0, in_tails.high)
+    own, extras_us = _on_the_carrier(
+        np.where(random, np.nan, frames.carrier / np.float32(peak)),
+        layout,
+        noise.sigma(gain := frame_gain(noise.frequencies_hz - CARRIER_HZ)) / peak,
+        (bias.rounding + noise.carriers(gain)) / peak,
+        replace(timeline, interference=in_step, in_step=in_step),
+    )
+    other = _burst(frames, bursts & ~in_tail, peak, timeline, layout)
+    other = other.spanning(0.0, other.high)
+    radiated = (noise.frequencies_hz > LOWEST_HZ).astype(float)
+    steady_hz = noise.frequencies_hz[np.argmax(noise.steady * radiated)]
+    steady = between(0.0, noise.carriers(radiated) / peak)
+    steady = steady.noting(
+        f"a steady carrier at {steady_hz / 1e3:.0f} kHz" * (steady.high > _LEAST)
+    )
+    at = int(sizes.argmax())
+    remark = f"a burst near {sizes_hz[at] / 1e3:.0f} kHz recurs {_place(layout.offsets_us[at])}"
+    hint = ", and may be the lab's" * bool(in_step)
+    recurring = between(0.0, sizes[at] / peak, f"{remark}{hint}")
+
+    sustained = greatest(own, steady, recurring)
+    by_power = _by_power(frames, layout, timeline).scaled(1 / (FRAME_GAIN * peak))
+    found = greatest(by_power, own, other, sustained)
+    if by_power.high < 2 * sustained.high and other.high < 2 * sustained.high:
+        found = replace(found, remark=sustained.remark, place=sustained.place)
+    if not seen.any(axis=1).sum() > 1 or grid.spans_us.sum() < 2 * grid.gri_us:
+        found = replace(found, incomplete=_SHORT) if seen[:, ~in_tail].any() else unknown(_SHORT)
+
+    pulses = max(int(detected.present.sum()), 1)
+    steady_energy = band_weights(noise.frequencies_hz) @ (noise.steady * radiated) * noise.padding
+    energy = steady_energy * grid.gri_us / detected.slots.sum() + frames.energy / pulses
+    timeline = replace(timeline, interference=interference, in_step=in_step)
+    causes = {
+        "interference in step with the groups, as from a scope's calibrator, lies": in_step,
+        "a burst or an impulse lies": interference,
+        f"{steady.remark} lies": steady.remark,
+    }
+    cause = next((text for text, applies in causes.items() if applies), "")
+    return Strays(found, sustained, in_tails, extras_us, energy[:2], timeline, cause)
+
+
+def _lay_out(groups: Groups, detected: Detections, start_us: Floats, guard_us: float) -> Layout:
+    grid = groups.grid
     sent = detected.slots | ~groups.clear[:, :DATA].any(axis=0)
-    offsets_us, in_tail = _layout(grid, sent, detected.data_symbols is not None, bias.guard_us)
+    offsets_us = _offsets_us(grid, sent, detected.data_symbols is not None, guard_us)
+    age_us = offsets_us[:, None] + FRAME_US / 2 - PLACES_US[:DATA][sent]
+    in_tail = np.any((age_us > 0) & (age_us < TAIL_US - FRAME_US / 4), axis=1)
+
     late_us = start_us - grid.places_us[:, :DATA]
     group_us = median(late_us.T)
     group_us = np.where(np.isnan(group_us), median(group_us), group_us)
@@ -83,56 +159,11 @@ def account(
     from_us = group_us[:, None] + offsets_us
     seen = grid.holds(from_us - 20, from_us + FRAME_US + 20)
     seen &= replace(grid, others_us=others_us).is_clear(from_us - 200, from_us + FRAME_US)
-    carrier_us = group_us + detected.drift_us
-    frames = _read(source, groups, from_us, seen, in_tail, carrier_us, noise, _LEAST * peak)
-
-    bursts = frames.burst > 0
-    random = bursts & ~in_tail & ~_recurring(bursts & ~in_tail, seen & ~in_tail)
-    interference = float(frames.burst[random].max(initial=0)) / max(noise.matched_sigma, 1e-30)
-    in_tails = _burst(frames, bursts & in_tail, peak, timeline, offsets_us)
-    if interference:
-        in_tails = in_tails.spanning(0.0, in_tails.high)
-
-    gain = _frame_gain(noise.frequencies_hz - CARRIER_HZ)
-    own = np.where(random, np.nan, frames.carrier / np.float32(peak))[:, None, ~in_tail]
-    readings = Readings(
-        np.stack([own.real, own.imag], axis=-1),
-        noise.sigma(gain) / peak,
-        (bias.rounding + noise.carriers(gain)) / peak,
-        [_place(us) for us in offsets_us[~in_tail]],
-        covers="mean",
-    )
-    found = largest(readings, timeline)
-    if found.low > 0:
-        found = found.understated(_FRAME_GAIN)
-    extras_us = _runs_us(np.abs(own[:, 0]), max(found.low / 2, 0), offsets_us[~in_tail])
-    if found.low > 0 and len(extras_us) >= _ANOTHER_GROUP:
-        found, extras_us = found.spanning(0.0, found.high), []
-        found = found.noting("it may be another station of the chain; find its source")
-
-    unexplained = bursts & ~in_tail & (random | (np.abs(frames.burst_hz - CARRIER_HZ) > 15e3))
-    other = _burst(frames, unexplained, peak, timeline, offsets_us)
-    other = other.spanning(0.0, other.high).noting("find its source")
-    radiated = (noise.frequencies_hz > _LOWEST_HZ).astype(float)
-    steady_hz = noise.frequencies_hz[np.argmax(noise.steady * radiated)]
-    steady = between(
-        0.0,
-        noise.carriers(radiated) / peak,
-        f"a steady carrier at {steady_hz / 1e3:.0f} kHz; find its source",
-    )
-    found = greatest(found, other, steady)
-    if not seen.any(axis=1).sum() > 1 or grid.spans_us.sum() < 2 * grid.gri_us:
-        short = "the capture is too short to show the time between groups; capture for longer"
-        found = unknown(short) if math.isnan(found.value) else replace(found, incomplete=short)
-
-    pulses = max(int(detected.present.sum()), 1)
-    steady_energy = band_weights(noise.frequencies_hz) @ (noise.steady * radiated) * noise.padding
-    energy = steady_energy * grid.gri_us / detected.slots.sum() + frames.energy / pulses
-    return Strays(found, in_tails, extras_us * (found.low > _EXTRA_PULSE), energy[:2], interference)
+    return Layout(offsets_us, in_tail, group_us, seen, group_us + detected.drift_us)
 
 
-def _layout(grid: Grid, sent: Mask, data_pulse: bool, guard_us: float) -> tuple[Floats, Mask]:
-    """Where the frames start after pulse 1, and which of them lie in a pulse's own window."""
+def _offsets_us(grid: Grid, sent: Mask, data_pulse: bool, guard_us: float) -> Floats:
+    """Where the frames start after pulse 1; they overlap by half."""
     places_us = PLACES_US[:DATA][sent]
     busy_us = [(us, us) for us in (*places_us, grid.gri_us + places_us[0])]
     busy_us += [(PLACES_US[DATA], PLACES_US[DATA] + float(np.ptp(DELAYS_US)))] * data_pulse
@@ -144,106 +175,129 @@ def _layout(grid: Grid, sent: Mask, data_pulse: bool, guard_us: float) -> tuple[
         offsets.append(
             np.linspace(low_us, high_us, math.ceil(2 * (high_us - low_us) / FRAME_US) + 1)
         )
-    offsets_us = np.concatenate(offsets)
-    age_us = offsets_us[:, None] + FRAME_US / 2 - places_us
-    return offsets_us, np.any((age_us > 0) & (age_us < TAIL_US - FRAME_US / 4), axis=1)
+    return np.concatenate(offsets)
 
 
-def _frame_gain(offset_hz: Floats) -> Floats:
-    """Of a frame's Hann window."""
-    x = offset_hz * 1e-6 * FRAME_US
-    return np.asarray(np.sinc(x) + (np.sinc(x - 1) + np.sinc(x + 1)) / 2)
+def _on_the_carrier(
+    carrier: Samples, layout: Layout, sigma: float, bound: float, timeline: Timeline
+) -> tuple[Estimate, list[float]]:
+    """What stands out in step with the station's carrier, and where it amounts to extra pulses."""
+    own, offsets_us = carrier[:, None, ~layout.in_tail], layout.offsets_us[~layout.in_tail]
+    names = [_place(us) for us in offsets_us]
+    parts = own[..., None].view(np.float32)
+    readings = Readings(parts, sigma, bound, names, covers="none")
+    found = largest(readings, timeline)
+    if not found.low > 0:
+        return Estimate(0.0), []
+    found = found.understated(FRAME_GAIN)
+    sizes = np.nan_to_num(np.fmax.reduce(np.abs(own[:, 0]), axis=0))
+    runs, count = label(sizes > found.low / 2)
+    if count >= _ANOTHER_GROUP:
+        remark = "it may be another station of the chain"
+        return found.spanning(0.0, found.high).noting(remark), []
+    tops = [np.argmax(sizes * (runs == run + 1)) for run in range(count)]
+    extras_us = [round(offsets_us[top] + FRAME_US / 2 - PEAK_US - 15, -2) for top in tops]
+    return found, extras_us * (found.low > _EXTRA_PULSE)
 
 
-def _read(
-    source: Source,
-    groups: Groups,
-    from_us: Floats,
-    seen: Mask,
-    in_tail: Mask,
-    carrier_us: Floats,
-    noise: Noise,
-    least: float,
-) -> _Frames:
-    form = groups.form
-    size = form.count(FRAME_US)
-    points = next_fast_len(size, real=True)
-    taper = np.hanning(size + 2)[1:-1].astype(np.float32)
-    f_hz, turns = form.frequencies_hz(points), (form.center_hz - CARRIER_HZ) / form.rate_hz
-    to_carrier = (
-        phasors(turns * np.arange(size, dtype=np.float64))
-        * (1 if form.is_complex else 2)
-        / taper.sum()
-    )
-    to_carrier = to_carrier.astype(np.complex64)
-    # The noise in a frame's line, from that in the lines of a pulse's window.
-    spacing_hz = noise.frequencies_hz[1] - noise.frequencies_hz[0]
-    level = gaussian_filter1d(noise.variance, 0.7e6 / FRAME_US / spacing_hz)
-    level = np.interp(f_hz, noise.frequencies_hz, level) * float(taper @ taper) / points**2
-    level *= noise.padding**2 * form.count(WINDOW_US)
-    if not form.is_complex:  # the last lines are nearly real, so their noise is in one quadrature
-        level[-2:] *= 2
-    share = FALSE_ALARM / max(int(seen.sum()) * len(f_hz), 1)
-    threshold = np.sqrt(level * fdtri(2, noise.dof, 1 - max(share, 1e-15)))
-    threshold[f_hz < _LOWEST_HZ] = np.inf
-    off_carrier = np.abs(f_hz - CARRIER_HZ) > _NEAR_CARRIER_HZ
-    to_amplitude = points / float(taper.sum())
+def _by_kind(sums: PowerSums) -> tuple[Floats, Integers]:
+    """(A or B or both, frames, lines) sums and their counts."""
+    counts = np.vstack([sums.counts, sums.counts.sum(axis=0)])[..., None]
+    return np.concatenate([sums.by_kind, sums.by_kind.sum(axis=0)[None]]), counts
 
-    carrier = np.full(seen.shape, np.nan, np.complex64)
-    burst, lower, burst_hz = np.zeros((3, *seen.shape), np.float32)
-    energy = np.zeros(3)
-    rows, columns = np.nonzero(seen)
-    for some, windows, first_us in cut(
-        source, form, groups.grid.segment[rows], from_us[seen], size
-    ):
-        row, column = rows[some], columns[some]
-        windows *= taper
-        rotation = phasors((carrier_us[row] - first_us) * CARRIER_HZ * 1e-6)
-        carrier[row, column] = windows @ to_carrier * rotation
-        lines = np.abs(form.lines(windows, points))
-        lines *= (lines > threshold) & (off_carrier | ~in_tail[column, None])
-        hit = np.flatnonzero(lines.sum(axis=1) > least)
-        lines, at = lines[hit], (row[hit], column[hit])
-        strongest = lines.argmax(axis=1)
-        lower[at] = (lines.max(axis=1) - threshold[strongest]) * to_amplitude
-        burst[at] = np.maximum(lines.sum(axis=1), lines.max(axis=1) * to_amplitude)
-        burst_hz[at] = f_hz[strongest]
-        # Frames overlap by half, and the square of a Hann window has a mean of 3/8.
-        squares = np.sum(lines[~in_tail[at[1]]] ** 2, axis=0)
-        energy += band_weights(f_hz) @ squares * FRAME_US / 2 * 8 / 3
-    return _Frames(carrier, burst, lower, burst_hz, energy)
+
+def _by_power(frames: Frames, layout: Layout, timeline: Timeline) -> Estimate:
+    """A bound on the amplitude in any frame at any frequency, in the capture's unit.
+
+    As in `worst`, it covers the mean over each kind of group, and any run that stands out.
+    """
+    sums, groups = frames.sums, int(layout.seen.any(axis=1).sum())
+    totals, counts = _by_kind(sums)
+    high = float(rms_bound(totals, np.maximum(counts, 1), 2, sums.sigma, Z95).max())
+    found, length, sigma = between(0.0, high), sums.run_length, sums.sigma[sums.run_line]
+    ratio = stands_out(length, sums.runs * len(sums.sigma), timeline.noise_dof)
+    bounds = rms_bound(sums.run_sum, length, 2, sigma, Z95)
+    bounds *= sums.run_sum > ratio * 2 * sigma**2 * length
+    if bounds.max() > high:
+        at = int(bounds.argmax())
+        hz, end = frames.frequencies_hz[sums.run_line[at]], sums.run_end[at]
+        found = _located(between(0.0, bounds[at]), hz, end, sums.frames[at], timeline, layout)
+    confined = float(sums.run_bound.max())
+    sensitivity = Sensitivity(
+        high, confined - found.high, confined,
+        float(np.max(frames.threshold + MISS_SIGMAS * sums.sigma)),
+        groups, timeline.group_s, 2 * int(length.max()) - 1,
+    )  # fmt: skip
+    return replace(found, sensitivity=sensitivity)
 
 
 def _recurring(bursts: Mask, seen: Mask) -> Mask:
     """The frames that hold a burst in more groups than chance would give, and their neighbours."""
-    rate = bursts.sum() / max(seen.sum(), 1)
+    rate = np.sum(bursts & ~np.roll(bursts, 2, axis=0)) / max(seen.sum(), 1)
     counts = bursts.sum(axis=0)
     chance = bdtrc(counts - 1, np.maximum(seen.sum(axis=0), 1), rate)
     recurring = (counts > 1) & (chance < FALSE_ALARM / len(counts))
-    return np.asarray(maximum_filter1d(recurring, 9))
+    return np.asarray(maximum_filter1d(recurring, _NEIGHBOURS))
+
+
+def _recurring_sizes(
+    frames: Frames, recurs: Mask, in_tail: Mask, least: float
+) -> tuple[Floats, Floats]:
+    """By frame: the peak and frequency of what recurs there, or 0.
+
+    That is a burst, or else a mean power that stands out of the other frames' at its frequency.
+    """
+    sums, burst = frames.sums, frames.burst * recurs
+    sizes = burst.max(axis=0).astype(float)
+    sizes_hz = frames.burst_hz[burst.argmax(axis=0), np.arange(len(sizes))].astype(float)
+    for totals, counts in zip(*_by_kind(sums), strict=True):
+        silent = (counts[:, 0] > 0) & ~in_tail[sums.frames]
+        if silent.sum() < MIN_FRAMES:
+            continue
+        counts = np.maximum(counts, 1)
+        # The median of a sum of n powers of noise is n − 1/3 times their mean.
+        usual = np.median((totals / (counts - 1 / 3))[silent], axis=0)
+        usual[-2:] *= 2  # these lines of real samples have fewer degrees of freedom
+        limit = usual * stands_out(counts, 3 * totals.size, silent.sum() * counts.max() / 2)
+        power = np.where(totals / counts > limit, totals / counts - usual, 0.0)
+        size = np.sqrt(power.max(axis=1)) / FRAME_GAIN
+        found = (size > least) & (sizes[sums.frames] == 0)
+        sizes[sums.frames[found]] = size[found]
+        sizes_hz[sums.frames[found]] = frames.frequencies_hz[power.argmax(axis=1)[found]]
+    return sizes, sizes_hz
+
+
+def _is_the_labs(sizes: Floats, sizes_hz: Floats, layout: Layout) -> Mask:
+    """The frames in which something recurs that is strongest off the carrier, away from pulses.
+
+    It may also lie on the pulses, where it cannot be seen.
+    """
+    near_pulse = maximum_filter1d(layout.in_tail, _NEIGHBOURS)
+    near_pulse[-2:] = True
+    is_top = sizes >= maximum_filter1d(sizes, _NEIGHBOURS)
+    return np.asarray(is_top & ~near_pulse & (np.abs(sizes_hz - CARRIER_HZ) > NEAR_CARRIER_HZ))
 
 
 def _burst(
-    frames: _Frames, counted: Mask, peak: float, timeline: Timeline, offsets_us: Floats
+    frames: Frames, counted: Mask, peak: float, timeline: Timeline, layout: Layout
 ) -> Estimate:
     """The largest of these bursts."""
-    if not counted.any() or timeline.start_s is None:
+    if not counted.any():
         return Estimate(0.0)
     row, column = at = np.unravel_index(np.argmax(frames.burst * counted), counted.shape)
-    at_s = float(timeline.start_s[row] + offsets_us[column] * 1e-6)
-    place = _place(offsets_us[column])
-    remark = f"a burst near {frames.burst_hz[at] / 1e3:.0f} kHz at {at_s:.3f} s, {place}"
-    found = between(frames.least[counted].max() / peak, frames.burst[at] / peak, remark)
-    return replace(found, place=place, span_s=(at_s, at_s + FRAME_US * 1e-6))
+    found = between(frames.least[counted].max() / peak, frames.burst[at] / peak)
+    return _located(found, frames.burst_hz[at], int(row), int(column), timeline, layout)
+
+
+def _located(
+    found: Estimate, hz: float, group: int, frame: int, timeline: Timeline, layout: Layout
+) -> Estimate:
+    assert timeline.start_s is not None
+    at_s = float(timeline.start_s[group] + layout.offsets_us[frame] * 1e-6)
+    place = _place(layout.offsets_us[frame])
+    remark = f"a burst near {hz / 1e3:.0f} kHz at {at_s:.3f} s, {place}"
+    return replace(found, remark=remark, place=place, span_s=(at_s, at_s + FRAME_US * 1e-6))
 
 
 def _place(offset_us: float) -> str:
     return f"{round(offset_us + FRAME_US / 2, -1):.0f} µs after the start of pulse 1"
-
-
-def _runs_us(sizes: Floats, least: float, offsets_us: Floats) -> list[float]:
-    """Where pulses would start that explain each run of frames above `least`."""
-    largest_sizes = np.nan_to_num(np.fmax.reduce(sizes, axis=0))
-    runs, count = label((largest_sizes > least) & (least > 0))
-    tops = [np.argmax(largest_sizes * (runs == run + 1)) for run in range(min(count, 20))]
-    return [round(offsets_us[top] + FRAME_US / 2 - PEAK_US - 15, -2) for top in tops]

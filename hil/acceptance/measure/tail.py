@@ -27,6 +27,7 @@ _PHASE_US = {60.0: ENVELOPE_SMOOTHING_US, 80.0: ENVELOPE_SMOOTHING_US} | dict.fr
 )
 _LASTING = 0.1  # of the peak
 _HZ_PER_TILT = 300.0  # a gain that slopes across the band turns the phase as the envelope bends
+_WIDEBAND = "what lies off the carrier may be the lab's, so capture the time between groups too"
 
 
 def trailing_edge(
@@ -55,6 +56,7 @@ def trailing_edge(
     ):
         t_us = np.arange(first_us, 1000, step_us)
         scale = np.where(t_us + 2 * smoothing_us <= end_us, 1 / amplitudes[..., None], np.nan)
+        scale = scale.astype(np.float32)
         own = readings(
             aligned.envelope(t_us, smoothing_us) * scale, t_us, aligned.narrow(smoothing_us), scale
         )
@@ -63,7 +65,9 @@ def trailing_edge(
         return unknown("the capture ends before the pulse's tail; record 1 ms after the pulse")
 
     # Short peaks and ringing off the carrier, in each place's mean.
-    places = replace(timeline, parity=np.arange(2), start_s=None)
+    in_step = timeline.in_step * math.sqrt(aligned.counts.max())  # a mean does not reduce it
+    interference = max(timeline.interference, in_step)
+    places = replace(timeline, parity=np.arange(2), start_s=None, interference=interference)
     sizes = np.array([np.nansum(amplitudes[timeline.parity == p], axis=0) for p in (0, 1)])
     scale = np.where(aligned.counts, aligned.counts / np.maximum(sizes, 1e-30), np.nan)[..., None]
     for gain, step_us in ((aligned.narrow(3.0), 3.0), (aligned.wide, 0.7)):
@@ -71,12 +75,13 @@ def trailing_edge(
         means = aligned.place_means(t_us, gain) * scale
         noise_scale = scale / np.sqrt(np.maximum(aligned.counts, 1))[..., None]
         own = readings(means.real if step_us < 1 else means, t_us, gain, noise_scale)
-        found.append(largest(own, places))
+        bound = own.bound + bias.stray_code / mean
+        found.append(largest(replace(own, bound=bound), places))
 
     worst = greatest(*found)
     worst = worst.spanning(worst.low * (1 - _SMOOTHING_LOSS), worst.high * (1 + _SMOOTHING_LOSS))
-    if noise.carriers(aligned.narrow(3.0)) / mean > max(worst.uncertainty / 2, 1e-4):
-        worst = worst.noting("a steady carrier lies between the groups; find its source")
+    if noise.from_tails and found[-1].high > 2 * found[1].value:
+        worst = worst.spanning(0.0, worst.high).advising(_WIDEBAND)
     if np.nanmax(aligned.end_us) < _LEAST_TAIL_US:
         worst = replace(worst, incomplete="the capture ends within the tail; record 1 ms or more")
     return worst
@@ -102,9 +107,8 @@ def late_frequency_khz(
     scale = 1 / np.where(lasting, np.abs(envelope), np.nan)
     khz = 1e3 / (2 * np.pi * np.diff(centres_us))
     offsets_khz = np.angle(envelope[..., 1:] * envelope[..., :-1].conj()) * khz
-    sigma, bound = (
-        np.hypot((scale * a)[..., 1:], (scale * a)[..., :-1]) * khz for a in (sigmas, bounds)
-    )
+    sigma = np.hypot((scale * sigmas)[..., 1:], (scale * sigmas)[..., :-1]) * khz
+    bound = ((scale * bounds)[..., 1:] + (scale * bounds)[..., :-1]) * khz
     bound += 1e-3 * (1 + _HZ_PER_TILT * bias.flatness + CARRIER_HZ * bias.clock)
     names = [f"{a:.0f} to {b:.0f} µs" for a, b in pairwise(_PHASE_US)]
     found = extremes(Readings(offsets_khz, sigma, bound, names), timeline)

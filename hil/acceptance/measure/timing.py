@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from hil.acceptance.measure.detections import Detections, by_class, mean
 from hil.acceptance.measure.estimate import Z95, Estimate, Floats, greatest, unknown
 from hil.acceptance.measure.groups import DATA, PLACES_US, Grid
-from hil.acceptance.measure.worst import Readings, Timeline, largest, largest_rms, median
+from hil.acceptance.measure.jitter import largest_rms
+from hil.acceptance.measure.worst import Readings, Timeline, largest, median
 
 DETREND_S = 10.0  # the two clocks' offset and rate are removed over this long
 FLOOR_NS = 0.2  # numerical error
@@ -137,7 +138,7 @@ def judge_timing(
         single = Readings(timing.within_ns[..., None], timing.sigma_ns, bound_ns, pooled=False)
         values["timing_step"] = greatest(
             largest(Readings(steps[0], steps[1], steps[2], covers="each"), timeline),
-            largest(replace(single, covers="none"), timeline).noting("one pulse against its group"),
+            largest(replace(single, covers="each"), timeline).noting("one pulse against its group"),
         )
     return values
 

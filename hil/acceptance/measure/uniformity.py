@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.acceptance.measure.detections import by_class, mean, signs
-from hil.acceptance.measure.estimate import Estimate, Floats, either, greatest, unknown
+from hil.acceptance.measure.detections import mean, signs
+from hil.acceptance.measure.estimate import Z95, Estimate, Floats, either, greatest, unknown
 from hil.acceptance.measure.groups import DATA, PLACES_US
 from hil.acceptance.measure.leading_edge import CROSSINGS_US, SZC, LeadingEdges, Shape
 from hil.acceptance.measure.timing import FLOOR_NS, Timing, from_first_pulse
 from hil.acceptance.measure.worst import Readings, Timeline, extremes, largest
 from waveforms.pulse import Code
 
-_ECD_GAIN_ERROR = 0.02  # of a difference in ECD, on a distorted pulse; empirical
+# Of a difference in ECD; empirical. On a distorted pulse the fit's gain changes where another half
+# cycle becomes the largest, and the receiver's own ECD moves that point.
+_ECD_GAIN_ERROR = 0.035
 
 
 @dataclass(frozen=True)
@@ -38,14 +40,7 @@ def compare_shapes(shapes: list[Shape], timeline: Timeline) -> dict[str, Estimat
 def _percent(log_ratio: Estimate) -> Estimate:
     """(largest − smallest) / largest."""
     low, high = (-100 * math.expm1(-end) for end in (log_ratio.low, log_ratio.high))
-    found, sensitivity = log_ratio.spanning(low, high), log_ratio.sensitivity
-    if sensitivity:
-        sensitivity = replace(
-            sensitivity,
-            one_reading=100 * sensitivity.one_reading,
-            screened=100 * sensitivity.screened,
-        )
-    return replace(found, sensitivity=sensitivity, lowest=None)
+    return replace(log_ratio.spanning(low, high, 100.0), lowest=None)
 
 
 def _spread_in_groups(amplitude: Readings, timeline: Timeline) -> Estimate:
@@ -75,6 +70,9 @@ def _spread_of_groups(amplitude: Readings, timeline: Timeline) -> Estimate:
     high, low = extremes(readings, timeline).extremes
     named = high if high.value > -1.2 * low.value else low
     found = named.spanning(max(high.low - low.high, 0.0), high.high - low.low)
+    if (up := high.sensitivity) and (down := low.sensitivity):
+        worse = up if up.confined > down.confined else down
+        found = replace(found, sensitivity=replace(worse, noise=up.noise + down.noise))
     which = "strongest" if named is high else "weakest"
     return _percent(replace(found, remark=f"{which}: {found.remark}" * bool(found.remark)))
 
@@ -94,7 +92,7 @@ def compare_times(
     """
     own = edges.crossings_ns(np.eye(len(CROSSINGS_US))[None, SZC], common=False)
     sigma, bound = (np.asarray(a)[..., 0] for a in (own.sigma, own.bound))
-    times_ns = timing.pulse_ns + own.values[..., 0]
+    carrier_ns, times_ns = timing.pulse_ns, timing.pulse_ns + own.values[..., 0]
     negative = np.where(np.isnan(times_ns), np.nan, signs(code)[timeline.parity] < 0)
 
     # Least squares in each group. A clock error moves each pulse in proportion to its place.
@@ -113,22 +111,41 @@ def compare_times(
         jitter=timing.allowed_ns,
     )
     if negative_offset and (norm > 0).any():
-        times_ns = times_ns - negative * np.nanmean(offsets.values)
+        carrier_ns = carrier_ns - negative * np.nanmean(offsets.values)
         clock_ns = clock_ns - negative * np.nanmean(by_group(weights * clock_ns))
-    errors = from_first_pulse(times_ns, sigma, bound + FLOOR_NS, clock_ns, timing.allowed_ns)
+    errors = from_first_pulse(
+        carrier_ns + own.values[..., 0], sigma, bound + FLOOR_NS, clock_ns, timing.allowed_ns
+    )
     found = largest(errors, timeline)
 
-    # The carrier about the crossing has less noise, and shows a briefer fault. It is not the
-    # crossing itself, so it can prevent a pass but not fail the station.
-    carrier = from_first_pulse(timing.pulse_ns, timing.sigma_ns, 0.0, 0.0, timing.allowed_ns)
-    parity = timeline.parity
-    change = carrier.values + by_class(errors.values - carrier.values, parity)[parity]
-    brief = largest(replace(carrier, values=change, covers="none"), timeline)
-    if found.sensitivity:
-        sigmas = found.sensitivity.screened / float(np.nanmedian(errors.sigma))
-        screened = sigmas * math.sqrt(2) * timing.sigma_ns
-        found = replace(found, sensitivity=replace(found.sensitivity, screened=screened))
+    # Readings with less noise bound a brief fault more tightly. They are not the crossing itself,
+    # so they can prevent a pass but not fail the station.
+    brief = largest(_by_cycles(carrier_ns, edges, timing), timeline)
+    if (wide := found.sensitivity) and (matched := brief.sensitivity):
+        confined = brief.high + matched.confined - found.high
+        found = replace(found, sensitivity=replace(matched, noise=wide.noise, confined=confined))
     if brief.span_s:
         found = greatest(found, brief.spanning(0.0, brief.high))
     values = {"pulse_timing": found, "negative_pulse_offset": extremes(offsets, timeline)}
     return values, errors.values[..., 0]
+
+
+def _by_cycles(carrier_ns: Floats, edges: LeadingEdges, timing: Timing) -> Readings:
+    """Times from the first pulse by the carrier, plus `LeadingEdges.cycle_ns` of the two pulses.
+
+    The features take that from neither, one or the other pulse of this group, and otherwise its
+    mean over the capture. A reading then holds the noise of at most one crossing.
+    """
+    carrier = from_first_pulse(carrier_ns, timing.sigma_ns, 0.0, 0.0, timing.allowed_ns)
+    first = int(np.argmax(~np.isnan(carrier_ns).all(axis=0)))
+    usual_ns, count = mean(edges.cycle_ns, axis=0), np.sum(~np.isnan(edges.cycle_ns), axis=0)
+    change_ns, own = edges.cycle_ns - usual_ns, edges.cycle_sigma_ns
+    changes = np.broadcast_arrays(0.0, change_ns, -change_ns[:, first, None])
+    sigmas = np.broadcast_arrays(timing.sigma_ns, own, own[:, first, None])
+    return replace(
+        carrier,
+        values=carrier.values + (usual_ns - usual_ns[first])[:, None] + np.stack(changes, axis=-1),
+        sigma=np.hypot(np.stack(sigmas, axis=-1), timing.sigma_ns),
+        bound=(Z95 * math.sqrt(2) * mean(own, axis=0) / np.sqrt(np.maximum(count, 1)))[:, None],
+        features=[*carrier.features] * 3,
+    )

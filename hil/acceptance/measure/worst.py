@@ -5,16 +5,19 @@ over a window of time (the whole capture, or 1, 2, 4, ... groups). A look counts
 the interval always covers, or if it exceeds the same places' mean by more than noise explains.
 The interval's lower end holds over all looks together (Bonferroni). Its upper end need only cover
 the look that is truly worst, so it is the usual 97.5 % bound.
+
+A fault that does not stand out may still be there. `Sensitivity.confined` bounds it: the largest
+mean of one place, one kind of group or any tenth of the readings in a row, plus `MISS_SIGMAS`.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtri, fdtri
+from scipy.special import fdtri
 
 from hil.acceptance.measure.estimate import (
     Z95,
@@ -27,13 +30,18 @@ from hil.acceptance.measure.estimate import (
     greatest,
     unknown,
 )
+from hil.acceptance.measure.looks import (
+    FALSE_ALARM,
+    MISS_SIGMAS,
+    confined_sums,
+    largest_noise,
+    time_windows,
+    window_sums,
+)
 
-FALSE_ALARM = 1e-3  # that noise makes any look of one quantity stand out
 UNSEEN = "the capture is too short to show each A and B pulse undisturbed; capture for longer"
 
-_MISS_SIGMAS = 3.0  # a fault this far past the threshold is missed about once in 1000
 _MEDIAN_SIGMAS = 1.26  # a median's noise, against a mean's
-_RMS_GROUPS = 16  # the shortest window of an rms, unless a tenth of the capture is shorter
 _GROUP_S = 0.01
 _CELLS = 1 << 16  # readings that are searched at a time
 
@@ -47,6 +55,7 @@ class Timeline:
     group_s: float
     noise_dof: float  # behind the readings' `sigma`
     interference: float = 0.0  # the most that a stray burst could move a reading, in its `sigma`
+    in_step: float = 0.0  # the same for bursts that recur with the groups, and so move a median
 
 
 @dataclass(frozen=True)
@@ -81,7 +90,7 @@ def extremes(readings: Readings, timeline: Timeline) -> Estimate:
 
 def _robust(readings: Readings, timeline: Timeline, sides: tuple[int, ...]) -> list[Estimate]:
     """Where stray bursts may have hit pulses, the lower end rests only on what they cannot do:
-    move a reading further than their size allows, or move a place's median."""
+    move a reading further than their size allows, or move a place's median at random."""
     found = _search(readings, timeline, sides)
     if not timeline.interference or math.isnan(found[0].value):
         return found
@@ -91,7 +100,12 @@ def _robust(readings: Readings, timeline: Timeline, sides: tuple[int, ...]) -> l
         own = readings.values[rows]
         enough = np.sum(~np.isnan(own), axis=0) >= 3
         medians[rows] = np.where(enough, median(own) + 0 * own, np.nan)
-    steady = replace(readings, values=medians, sigma=readings.sigma * _MEDIAN_SIGMAS)
+    steady = replace(
+        readings,
+        values=medians,
+        sigma=readings.sigma * _MEDIAN_SIGMAS,
+        bound=readings.bound + timeline.in_step * readings.sigma,
+    )
     others = zip(_search(hit, timeline, sides), _search(steady, timeline, sides), strict=True)
     least = [-own.high for own in found[::-1]] if len(sides) > 1 else [0.0]
     return [
@@ -117,25 +131,31 @@ def _search(readings: Readings, timeline: Timeline, sides: tuple[int, ...]) -> l
     valid = np.isfinite(values).all(axis=3) & np.isfinite(sigma) & np.isfinite(bound)
     if not valid.any():
         return [unknown(UNSEEN)] * len(sides)
-    windows = _windows(groups, 1 if timeline.start_s is not None else groups)
+    windows = time_windows(groups, 1 if timeline.start_s is not None else groups)
     # Each length of window has an equal share of the false alarms.
     looks = [len(windows) * len(first) * 3 * (places + 1) * features for first, _ in windows]
     sigmas = np.sqrt(parts * fdtri(parts, timeline.noise_dof, 1 - FALSE_ALARM / np.array(looks)))
 
+    rows_read = np.flatnonzero(valid.any(axis=(1, 2)))
+    seen, few = len(rows_read), rows_read[:: max(len(rows_read) // 64, 1)]
     counted: list[list[Floats]] = [[] for _ in sides]
+    confined: list[list[tuple[float, float]]] = [[] for _ in sides]
     step = max(_CELLS // (groups * places), 1)
     for start in range(0, features, step):
         some = np.s_[:, :, start : start + step]
         errors = np.stack([sigma[some] ** 2, bound[some], valid[some]], axis=-1)
         cells = np.where(valid[some][..., None], np.concatenate([values[some], errors], -1), 0.0)
+        if readings.covers != "none":
+            own = confined_sums(cells, timeline.parity, readings.pooled, seen)
+            for side, bounds in zip(sides, confined, strict=True):
+                bounds.append(_upper_bound(own, side))
         usual: dict[int, Floats] = {}
-        for level, sums in enumerate(_sums(cells, timeline.parity, readings.pooled, windows)):
+        for level, sums in enumerate(window_sums(cells, timeline.parity, readings.pooled, windows)):
             count = np.where(sums[..., -1] > 0.5, sums[..., -1], np.nan)
             variance = np.maximum(sums[..., -3], 0) / count**2
             noise = sigmas[level] * np.sqrt(variance + readings.jitter**2 / count)
             for side, table in zip(sides, counted, strict=True):
-                total = side * sums[..., 0] if side else np.sqrt(np.sum(sums[..., :-3] ** 2, -1))
-                size = total / count
+                size = _size(sums, side) / count
                 counts = size - noise > np.maximum(usual.get(side, 0.0), readings.known)
                 counts |= _covered(readings, level, count)
                 if not level:  # a window of both kinds of group may hold only one
@@ -143,48 +163,44 @@ def _search(readings: Readings, timeline: Timeline, sides: tuple[int, ...]) -> l
                 window, kind, place, feature = at = np.nonzero(counts)
                 error = sums[..., -2][at] / count[at]
                 low = size[at] - np.hypot(noise[at], error)
-                high = size[at] + np.hypot(Z95 * np.sqrt(variance[at]), error)
+                spread = np.sqrt(variance[at])
+                high = size[at] + np.hypot(Z95 * spread, error)
                 first, last = (ends[window] for ends in windows[level])
                 where = first, last, kind, place, feature + start
-                table.append(np.column_stack([size[at], noise[at], low, high, *where]))
+                table.append(np.column_stack([size[at], noise[at], low, high, *where, spread]))
 
-    read = valid.any(axis=2)
-    typical = float(np.nanmax(median(np.where(valid, sigma, np.nan).reshape(-1, features))))
-    found_sigmas = float(sigmas[-1]) + _MISS_SIGMAS
-    sensitivity = Sensitivity(
-        found_sigmas * math.hypot(typical, readings.jitter),
-        int(read.sum(axis=1).max()) if readings.pooled else 1,
-        int(read.any(axis=1).sum()),
-        timeline.group_s,
-        found_sigmas * typical * (readings.covers == "places"),
+    typical = float(
+        np.nanmax(median(np.where(valid[few], sigma[few], np.nan).reshape(-1, features)))
     )
-    return [
-        replace(_summary(np.vstack(table), readings, timeline, side), sensitivity=sensitivity)
-        for side, table in zip(sides, counted, strict=True)
-    ]
+    one_reading = (float(sigmas[-1]) + MISS_SIGMAS) * math.hypot(typical, readings.jitter)
+    luck = largest_noise(parts, 2 * places * features * (seen if readings.covers == "each" else 1))
+    estimates = []
+    for side, tables, bounds in zip(sides, counted, confined, strict=True):
+        rows = np.vstack(tables)
+        found = _summary(rows, readings, timeline, side)
+        if bounds:
+            (end, end_sigma), high_sigma = max(bounds), float(rows[rows[:, 3].argmax(), -1])
+            sensitivity = Sensitivity(
+                (luck + Z95) * high_sigma, end - found.high, (luck + MISS_SIGMAS) * end_sigma,
+                one_reading, seen, timeline.group_s,
+            )  # fmt: skip
+            found = replace(found, sensitivity=sensitivity)
+        estimates.append(found)
+    return estimates
 
 
-def _windows(groups: int, shortest: int) -> list[tuple[Integers, Integers]]:
-    """For each length, the whole capture first: the first rows, and the rows after the last."""
-    found = [(np.array([0]), np.array([groups]))]
-    for length in [2**power for power in reversed(range(groups.bit_length()))]:
-        if shortest <= length < groups:
-            first = np.append(np.arange(0, groups - length, max(length // 2, 1)), groups - length)
-            found.append((first, first + length))
-    return found
+def _size(sums: Floats, side: int) -> Floats:
+    return side * sums[..., 0] if side else np.sqrt(np.sum(sums[..., :-3] ** 2, axis=-1))
 
 
-def _sums(
-    cells: Floats, parity: Integers, pooled: bool, windows: list[tuple[Integers, Integers]]
-) -> Iterator[Floats]:
-    """For each length: (windows, A or B or both, places and then all of them, ...)."""
-    if pooled and cells.shape[1] > 1:
-        cells = np.concatenate([cells, cells.sum(axis=1, keepdims=True)], axis=1)
-    running = np.zeros((len(cells) + 1, 3, *cells.shape[1:]))
-    running[np.arange(len(cells)) + 1, parity] = running[1:, 2] = cells
-    np.cumsum(running, axis=0, out=running)
-    for first, last in windows:
-        yield running[last] - running[first]
+def _upper_bound(sums: Floats, side: int) -> tuple[float, float]:
+    """Of the largest of these looks, with that look's σ."""
+    sigma = np.sqrt(np.maximum(sums[:, -3], 0))
+    ends = (_size(sums, side) + np.hypot(MISS_SIGMAS * sigma, sums[:, -2])) / sums[:, -1]
+    if not len(ends):
+        return -math.inf, 0.0
+    at = ends.argmax()
+    return float(ends[at]), float(sigma[at] / sums[at, -1])
 
 
 def _covered(readings: Readings, level: int, count: Floats) -> Mask:
@@ -207,18 +223,19 @@ def _summary(table: Floats, readings: Readings, timeline: Timeline, side: int) -
     brief = np.where(last - first < len(timeline.parity), size - 0.6 * noise, -np.inf)
     if brief.max() > high[named]:
         named = int(brief.argmax())
-    if found.low <= 0 <= found.high and (last - first)[named] == len(timeline.parity):
+    is_brief = (last - first)[named] < len(timeline.parity) and sure[named] > 0
+    if found.low <= 0 <= found.high and not is_brief:
         return found
-    *where, feature = table[named, 4:].astype(int).tolist()
+    *where, feature = table[named, 4:9].astype(int).tolist()
     alike = (table[:, [4, 5, 7, 8]] == table[named, [4, 5, 7, 8]]).all(axis=1)
     if {0, 1} <= set(table[alike & (size >= low[named]), 6]):  # A and B groups do not differ
         where[2] = 2
     read = ~np.isnan(readings.values.reshape(*readings.values.shape[:2], -1)).all(axis=2)
-    found = _located(found, timeline, read, *where)
+    found = located(found, timeline, read, *where)
     return found.noting(readings.features[feature]) if len(readings.features) else found
 
 
-def _located(
+def located(
     found: Estimate, timeline: Timeline, read: Mask, first: int, last: int, kind: int, place: int
 ) -> Estimate:
     """With the name of a look. `read` marks the (groups, places) that have a reading."""
@@ -238,43 +255,3 @@ def _located(
     when = f"from {start_s:.2f} to {end_s:.2f} s"
     found = replace(found, span_s=(start_s, end_s))
     return found.noting(when if len(rows) > 1 else f"the group at {start_s:.2f} s")
-
-
-def largest_rms(residuals: Floats, dof: int, sigma: float, timeline: Timeline) -> Estimate:
-    """The rms of (groups, places) residuals with `dof` degrees of freedom, less noise of `sigma`.
-
-    A look stands out by an F test against all other residuals.
-    """
-    valid = ~np.isnan(residuals)
-    cells = np.stack([np.where(valid, residuals**2, 0.0), valid * dof / valid.sum()], axis=-1)
-    total = float(cells[..., 0].sum())
-    found = [_rms(total, dof, sigma, timeline.noise_dof, 0.025)]
-    windows = _windows(len(valid), min(max(len(valid) // 20 + 1, 2), _RMS_GROUPS))
-    for (first, last), sums in zip(
-        windows, _sums(cells, timeline.parity, True, windows), strict=True
-    ):
-        squares, own = sums[..., 0], sums[..., 1]
-        own = np.where((own > 1) & (dof - own > 1), own, np.nan)
-        share = FALSE_ALARM / (len(windows) * own.size)
-        rest = np.maximum((total - squares) / (dof - own), sigma**2)
-        stands_out = squares / own > rest * fdtri(own, dof - own, 1 - share)
-        if stands_out.any():
-            at = np.unravel_index(np.where(stands_out, squares / own, 0).argmax(), own.shape)
-            look = _rms(squares[at], own[at], sigma, timeline.noise_dof, share)
-            look = look.spanning(look.low, math.sqrt(squares[at] / own[at]))
-            window, kind, place = map(int, at)
-            found.append(_located(look, timeline, valid, first[window], last[window], kind, place))
-    if timeline.interference:
-        found = [look.spanning(0.0, look.high) for look in found]
-    return greatest(*found)
-
-
-def _rms(squares: float, dof: float, sigma: float, noise_dof: float, share: float) -> Estimate:
-    """Of a Gaussian process, from a sum of squares. The lower end errs with probability `share`."""
-    seen, noise = squares / dof, sigma**2
-    error = Z95 * noise * math.sqrt(2 / noise_dof)
-    low = seen - noise - math.hypot(seen - squares / chdtri(dof, share), error)
-    # With few degrees of freedom, noise alone is often taken for scatter.
-    low *= seen > noise * fdtri(dof, noise_dof, 1 - min(share, 1e-4))
-    high = max(seen - noise, 0.0) + math.hypot(squares / chdtri(dof, 0.975) - seen, error)
-    return between(math.sqrt(max(low, 0.0)), math.sqrt(high))

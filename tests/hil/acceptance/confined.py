@@ -1,5 +1,6 @@
 """Seeded trials of the verdict: sound stations in poor labs, and faults that an average hides."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from tests.hil.acceptance.formula import (
     record,
     save,
 )
+from tests.hil.acceptance.outcomes import by_key
 from waveforms.transmitter import Transmitter
 
 GRI_US = 40_000
@@ -45,7 +47,16 @@ def spur(offset_hz, percent):
     return added(lambda t: size * bump(t, 330, 150) * np.exp(2e-6j * np.pi * offset_hz * t))
 
 
-# By the key of the limit: the flaw of one pulse at x times the limit of category 1.
+def one_pulse(at_us, gain=1.0, gri_us=GRI_US, **more):
+    gains = {1: gain} | dict.fromkeys(range(2, 10), 0)
+    return Sent(gri_us, start_us=Sent.start_us + at_us, gains=gains, **more)
+
+
+def off_carrier(offset_hz):
+    return {"shape": lambda t: envelope(t) * np.exp(2e-6j * np.pi * offset_hz * t)}
+
+
+# The flaw of one pulse at x times the limit of category 1. A name starts with the limit's key.
 FLAWS = {
     "ecd": lambda x: {"ecd_us": 2.5 * x},
     "half_cycle_ensemble": lambda x: dents({n: (-1) ** n * 0.01155 * x for n in range(3, 9)}),
@@ -63,22 +74,30 @@ FLAWS = {
     "pulse_ecd": lambda x: {"ecd_us": 0.5 * x * 8 / 7},
     "pulse_timing": lambda x: {"late_us": 0.025 * x},
     "pulse_spacing": lambda x: {"late_us": 0.5 * x},
+    "pulse_timing of the crossing alone": lambda x: crossing(30, 25 * x),
+    # Of a further pulse, between the groups.
+    "stray_emission": lambda x: {"gain": 0.01 * x},
+    "stray_emission at 140 kHz": lambda x: {"gain": 0.01 * x} | off_carrier(40e3),
 }
 # These compare one pulse with the others, so that a flaw of every pulse is none.
 _OF_ONE_PULSE = ("pulse_amplitude", "pulse_ecd", "pulse_timing", "pulse_spacing")
 FAULTS = [
-    (key, confinement)
-    for key in FLAWS
+    (name, confinement)
+    for name in FLAWS
     for confinement in CONFINEMENTS
-    if (key, confinement) != ("group_amplitude", "one place")
+    if confinement != "one place" or not name.startswith(("group_amplitude", "stray_emission"))
 ]
 
 
-def faulty(folder, key, confinement, seed, noise=None, groups=20):
-    """The result for a station at twice one limit. By default the noise spans 30 dB."""
+def faulty(folder, name, confinement, seed, noise=None, groups=20):
+    """The check of a station at twice that check's limit. By default the noise spans 36 dB."""
     rng = np.random.default_rng(seed)
-    pulse, kind, first = rng.integers(2, 9), rng.integers(2), rng.integers(groups - groups // 10)
-    flaw = FLAWS[key](2)
+    pulse, kind, first = (
+        rng.integers(2, 9),
+        rng.integers(2),
+        rng.integers(groups - groups // 10 - 1),
+    )
+    key, flaw = name.split()[0], FLAWS[name](2)
 
     def is_flawed(group, number):
         if number != pulse and (confinement == "one place" or key in _OF_ONE_PULSE):
@@ -92,15 +111,26 @@ def faulty(folder, key, confinement, seed, noise=None, groups=20):
         start_us=rng.uniform(2000, 25_000),
         flaw=lambda group, number: is_flawed(group, number) and flaw,
     )
-    noise = noise or 10 ** rng.uniform(-3.5, -2)
-    samples = record(sent, seconds=groups * GRI_US * 1e-6, noise=noise, seed=seed)
-    return accept(save(folder, samples), gri_us=GRI_US)
+    noise = noise or 10 ** rng.uniform(-3.5, -1.7)
+    stations = [sent]
+    if key == "stray_emission":
+        turns = rng.random(groups + 3)  # a stray off the carrier keeps no phase
+
+        def stray(group, number):
+            late = {"late_us": 10 * turns[group] * ("shape" in flaw)}
+            return (sent.flaw(group, number) or {"gain": 0}) | late
+
+        at_us = sent.start_us - Sent.start_us + rng.uniform(10_500, 38_500)
+        stations = [replace(sent, flaw=None), one_pulse(at_us, code="secondary", flaw=stray)]
+    samples = record(*stations, seconds=groups * GRI_US * 1e-6, noise=noise, seed=seed)
+    return by_key(accept(save(folder, samples), gri_us=GRI_US))[key]
 
 
-def sound(folder, seed):
+def sound(folder, seed, seconds=None):
     """The result for a station within its limits, and the noise that it was captured with."""
     rng = np.random.default_rng(seed)
     groups, rate_hz = rng.integers(5, 21), rng.choice([5e5, 1e6, 1e6, 2e6])
+    groups = round(seconds * 1e6 / GRI_US) if seconds else groups
     ecd_us, shifts_us = rng.uniform(-1.5, 1.5), eurofix_shifts(groups, seed)
     sent = Sent(
         code=rng.choice(["master", "secondary"]),
@@ -131,3 +161,9 @@ def sound(folder, seed):
     if noise > 4e-3 and rng.random() < 0.5:
         samples = eight_bits(samples, 100)
     return accept(save(folder, samples, rate_hz), gri_us=GRI_US), noise
+
+
+def advised_s(result):
+    """The longest capture that any check asks for, or 0."""
+    found = re.findall(r"about ([\d.]+) s", " ".join(check.reason for check in result.checks))
+    return max(map(float, found), default=0)

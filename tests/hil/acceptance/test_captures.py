@@ -172,8 +172,46 @@ def test_interleave_spurs_are_removed_and_named(judged):
 def test_the_labs_impulses_fail_no_station_and_hide_no_steady_fault(judged):
     impulses = 0.3 * (np.random.default_rng(0).random(320_000) < 3e-4)
     assert judged(record(Sent(), seconds=0.32) + impulses).verdict == "inconclusive"
+    under_a_frames_noise = record(Sent(), noise=1.3e-3) + impulses[:160_000] / 13
+    assert judged(under_a_frames_noise).verdict == "inconclusive"
     flawed = judged(record(Sent(late_us={4: 0.04}), seconds=0.32) + impulses)
     assert keys_that("fail", flawed) == {"pulse_timing"}
+
+
+def square(t_us, size):
+    return size * np.sign(np.sin(2e-3 * np.pi * t_us + 0.9))
+
+
+def spikes(t_us, size):
+    return size * np.exp(-(t_us % 50) / 6) * np.sin(1.4 * (t_us % 50))
+
+
+@pytest.mark.parametrize(
+    ("pickup", "size", "seconds", "cause"),
+    [
+        (square, 0.01, 0.32, "a scope's calibrator"),
+        (square, 0.03, 0.01, "may be the lab's"),
+        (spikes, 0.03, 0.16, "a steady carrier"),
+    ],
+)
+def test_pickup_in_step_with_the_groups_fails_no_station(judged, pickup, size, seconds, cause):
+    samples = record(Sent(start_us=321.7), seconds=seconds)
+    result = judged(samples + pickup(np.arange(len(samples)), size))
+    assert result.verdict == "inconclusive"
+    assert cause in by_key(result)["trailing_edge"].reason
+
+
+def test_a_carrier_that_moves_two_pulses_opposite_ways_fails_no_station(judged):
+    samples = record(Sent(start_us=4321.7, code="secondary"), seconds=8, rate_hz=4e5)
+    samples += 0.03 * np.sin(2 * np.pi * 77.5e3 / 4e5 * np.arange(len(samples)))
+    assert judged(samples, 4e5).verdict == "inconclusive"
+
+
+def test_a_mixers_offset_is_removed_and_named(judged):
+    samples = record(Sent(), center_hz=50e3) + 0.02j
+    result = judged(samples, center_hz=50e3, instrument={"phase_referenced": True})
+    assert result.verdict == "pass"
+    assert any("DC offset, 2" in note for note in result.notes)
 
 
 def test_pulses_that_another_chain_hits_are_left_out(judged):

@@ -35,10 +35,13 @@ def test_a_lab_confirms_only_the_limits_that_it_gives(tmp_path):
 def test_a_table_without_the_newer_keys_takes_them_from_the_older(tmp_path):
     path = tmp_path / "lab.yaml"
     path.write_text(
-        OWN + "trailing_edge: {high: 0.01, unit: of peak, source: x}\n  pulse_amplitude: none"
+        OWN + "trailing_edge: {high: 0.02, unit: of peak, source: x}\n  pulse_amplitude: none"
     )
     table = load_limits(path).table
-    assert (table["stray_emission"].high, table["group_amplitude"]) == (0.01, None)
+    assert (table["stray_emission"].high, table["group_amplitude"]) == (0.02, None)
+    path.write_text(OWN + "trailing_edge: {high: 0.002, unit: of peak, source: x}")
+    stray = load_limits(path).table["stray_emission"]
+    assert (stray.high, stray.sustained) == (0.01, 0.002)
 
 
 @pytest.mark.parametrize(
@@ -51,6 +54,7 @@ def test_a_table_without_the_newer_keys_takes_them_from_the_older(tmp_path):
         (OWN + "ecd: {high: 1, unit: us}", "source"),
         (OWN + "ecd: {high: .nan, unit: us, source: x}", "high"),
         (OWN + "ecd:", "ecd"),
+        (OWN + "ecd: {high: 1, sustained: 1, unit: us, source: x}", "only stray_emission"),
         ("name: Few\nlimits: {ecd: none}", "missing; give each a limit"),
         ("name: Loop\nextends: lab.yaml\nlimits: {}", "circle"),
     ],

@@ -5,7 +5,16 @@ import pytest
 from scipy.optimize import least_squares
 
 from hil.acceptance.measure.worst import Readings, Timeline, largest
-from tests.hil.acceptance.confined import FAULTS, added, crossing, faulty, sound
+from tests.hil.acceptance.confined import (
+    FAULTS,
+    added,
+    advised_s,
+    crossing,
+    faulty,
+    off_carrier,
+    one_pulse,
+    sound,
+)
 from tests.hil.acceptance.formula import Sent, bump, eight_bits, envelope, record
 from tests.hil.acceptance.outcomes import by_key, keys_that
 from waveforms.ldc import DELAYS_US
@@ -24,26 +33,41 @@ def test_noise_seldom_stands_out_and_the_stated_sensitivity_is_real():
         assert (worst.place, worst.span_s[0]) == ("pulse 5", pytest.approx(0.44))
 
 
-@pytest.mark.parametrize(("key", "confinement"), FAULTS[4::7])
-def test_a_confined_fault_at_twice_its_limit_fails(tmp_path, key, confinement):
-    check = by_key(faulty(tmp_path, key, confinement, seed=1, noise=1e-3, groups=10))[key]
-    assert check.outcome == "fail"
+@pytest.mark.parametrize(("name", "confinement"), FAULTS[4::7])
+def test_a_confined_fault_at_twice_its_limit_fails(tmp_path, name, confinement):
+    check = faulty(tmp_path, name, confinement, seed=1, noise=1e-3, groups=10)
+    assert check.outcome == ("inconclusive" if "140 kHz" in name else "fail")  # it may be the lab's
     assert (check.worst.start_s is not None) == (confinement == "a tenth of the time")
 
 
-@pytest.mark.parametrize("seed", [11, 27, 49])
-def test_no_sound_station_fails(tmp_path, seed):
-    result, noise = sound(tmp_path, seed)
-    assert result.verdict == ("pass" if noise < 2e-3 else "inconclusive")
+@pytest.mark.parametrize(
+    "name", ["stray_emission at 140 kHz", "pulse_timing of the crossing alone"]
+)
+def test_noise_lets_no_tenth_of_the_time_pass_at_twice_the_limit(tmp_path, name):
+    assert faulty(tmp_path, name, "a tenth of the time", 0, noise=6e-3).outcome != "pass"
+
+
+def test_the_bound_on_a_tenth_holds_a_fault_that_does_not_stand_out():
+    rng, groups = np.random.default_rng(0), np.arange(60)
+    timeline = Timeline(groups % 2, groups * 0.04, 0.04, 1e6)
+    for first in range(0, 55, 3):
+        values = rng.standard_normal((60, 8, 1))
+        values[first : first + 6, 2] += 1.5
+        values[rng.random(60) < 0.1, 5] = np.nan
+        found = largest(Readings(values, 1.0, pooled=False), timeline)
+        assert found.high < 1.5 < found.high + found.sensitivity.confined < 4
+
+
+def test_a_noisy_capture_says_how_long_a_capture_would_pass(tmp_path):
+    result, _ = sound(tmp_path, 14)
+    assert result.verdict == "inconclusive"
+    assert any("To decide them all" in note for note in result.notes)
+    assert sound(tmp_path, 14, advised_s(result))[0].verdict == "pass"
+    assert advised_s(result) < 3
 
 
 def where(chosen, flaw):
     return [Sent(flaw=lambda group, number: chosen(group, number) and flaw)]
-
-
-def one_pulse(at_us, gain=1.0, gri_us=40_000, **more):
-    gains = {1: gain} | dict.fromkeys(range(2, 10), 0)
-    return Sent(gri_us, start_us=Sent.start_us + at_us, gains=gains, **more)
 
 
 SLIPS_US = np.random.default_rng(2).integers(-1, 2, (12, 10))
@@ -119,6 +143,25 @@ def test_a_burst_that_may_be_the_labs_prevents_a_pass(judged):
         {"stray_emission"},
     )
     assert by_key(result)["stray_emission"].worst.start_s == pytest.approx(0.0644, abs=2e-4)
+
+
+@pytest.mark.parametrize("offset_hz", [0, 40e3])
+def test_a_weak_emission_that_recurs_prevents_a_pass(judged, offset_hz):
+    """No single frame shows it."""
+    turns = np.random.default_rng(0).random(30) * bool(offset_hz)
+    stray = one_pulse(
+        20_000,
+        0.003,
+        each=lambda group, _, sign: (sign, 10 * turns[group]),
+        **off_carrier(offset_hz),
+    )
+    result = judged(record(Sent(), stray, seconds=0.8, noise=3e-3))
+    assert keys_that("pass", result) == set(by_key(result)) - {"stray_emission"}
+    assert "a sustained emission" in by_key(result)["stray_emission"].reason
+
+
+def test_a_single_burst_under_the_limit_passes(judged):
+    assert judged(record(Sent(), one_pulse(62_000, 0.004, gri_us=1e6))).verdict == "pass"
 
 
 def test_amplitude_is_the_peak_whatever_the_tail(judged):
