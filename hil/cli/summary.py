@@ -53,7 +53,7 @@ def _timing(result: "Result") -> None:
     rows = [
         (station.label, *(number(getattr(station.lock, field), 1) for field in fields))
         for station in result.stations
-        if station.lock.all_offsets_rms_ns is not None
+        if station.lock.computed_toa_std_ns is not None or station.lock.all_offsets_rms_ns
     ]
     columns = "Scatter,\nmeasured", "computed", "Bias,\nmeasured", "computed", "All offsets,\nrms"
     if rows:
