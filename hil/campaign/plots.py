@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import LogLocator
 
 from hil.campaign.grid import Point
 from hil.campaign.rows import Row, grouped
@@ -103,8 +103,10 @@ def condition_map(rows: Sequence[Row], quantity: Quantity, across: Axis, down: A
                 text = _cell(value, quantity.percent)
                 axes.text(x, y, text, ha="center", va="center", size=7.5, c="w" if dark else INK)
     bar = figure.colorbar(image, ax=panels, label=quantity.label, aspect=12 * len(panels[::wide]))
-    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    if not quantity.percent:
+        bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    bar.ax.yaxis.set_major_formatter("{x:g}")
+    bar.ax.minorticks_off()
     return figure
 
 
