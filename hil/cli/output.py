@@ -90,7 +90,8 @@ def print_table(
     title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]], *, left: int = 1
 ) -> None:
     out, grid = console(), table(columns, rows, left=left)
-    if out.measure(grid, options=out.options.update(width=1000)).maximum > out.width:
+    too_wide = out.measure(grid, options=out.options.update(width=1000)).maximum > out.width
+    if too_wide and left < len(columns):
         grid.padding = 0  # closer columns read better than folded numbers
     if title:
         say(title, style="bold")
