@@ -1,4 +1,4 @@
-"""The spectrogram of the time between pulses, in frames that lie alike in every group.
+"""The spectrogram of the time between pulses.
 
 It is read in one pass. What is kept is the carrier and any burst in each frame, and sums of the
 power at each frequency, which show an emission of any phase that is too weak for a single frame.
@@ -18,12 +18,12 @@ from drivers.base import Samples, Source
 from hil.acceptance.measure.aligned import band_weights
 from hil.acceptance.measure.estimate import Floats, Integers, Mask
 from hil.acceptance.measure.groups import Groups
+from hil.acceptance.measure.layout import FRAME_US, Layout
 from hil.acceptance.measure.looks import FALSE_ALARM, MISS_SIGMAS, rms_bound, tenth
 from hil.acceptance.measure.noise import WINDOW_US, Noise
 from hil.acceptance.measure.windows import cut, phasors
 from waveforms.pulse import CARRIER_HZ
 
-FRAME_US = 130.0
 FRAME_GAIN = 0.63  # for a standard pulse that falls between two frames and between two lines
 LOWEST_HZ = 10e3  # no antenna's current lies below this
 NEAR_CARRIER_HZ = 25e3  # within a tail, `tail.trailing_edge` reads this band better
@@ -31,17 +31,6 @@ MIN_FRAMES = 16  # for a median of them
 
 _MEDIAN_FRAMES = 1000
 _BLOCK_US = 2000.0
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Where the frames lie."""
-
-    offsets_us: Floats  # (frames,): from the start of pulse 1
-    in_tail: Mask  # (frames,): in a pulse's own window
-    group_us: Floats  # (groups,): the start of pulse 1, from sample 0 of the segment
-    seen: Mask  # (groups, frames): captured, and clear of other stations
-    carrier_us: Floats  # (groups,): the time from which the carrier's phase counts
 
 
 class PowerSums:

@@ -6,9 +6,7 @@ be the lab's: it can prevent a pass, but not fail the station. Other stations th
 left out.
 """
 
-import math
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import label, maximum_filter1d
@@ -31,23 +29,20 @@ from hil.acceptance.measure.estimate import (
 )
 from hil.acceptance.measure.frames import (
     FRAME_GAIN,
-    FRAME_US,
     LOWEST_HZ,
     MIN_FRAMES,
     NEAR_CARRIER_HZ,
     Frames,
-    Layout,
     PowerSums,
     frame_gain,
     read_frames,
     stands_out,
 )
-from hil.acceptance.measure.groups import DATA, PLACES_US, TAIL_US, Grid, Groups
+from hil.acceptance.measure.groups import Groups
+from hil.acceptance.measure.layout import FRAME_US, Layout, lay_out
 from hil.acceptance.measure.looks import FALSE_ALARM, MISS_SIGMAS, rms_bound
 from hil.acceptance.measure.noise import Noise
-from hil.acceptance.measure.tail import TRAILING_US
-from hil.acceptance.measure.worst import Readings, Timeline, largest, median
-from waveforms.ldc import DELAYS_US
+from hil.acceptance.measure.worst import Readings, Timeline, largest
 from waveforms.pulse import CARRIER_HZ, PEAK_US
 
 _LEAST = 5e-4  # of the peak: a smaller burst matters to no check
@@ -81,7 +76,7 @@ def account(
 ) -> Strays:
     """`start_us` is (groups, 9): where the pulses start, or NaN."""
     grid, peak = groups.grid, detected.amplitude
-    layout = _lay_out(groups, detected, start_us, bias.guard_us)
+    layout = lay_out(groups, detected, start_us, bias.guard_us)
     seen, in_tail = layout.seen, layout.in_tail
     if not seen.any():
         return Strays(unknown(_SHORT), Estimate(0.0), Estimate(0.0), [], np.zeros(2), timeline)
@@ -98,10 +93,11 @@ def account(
     in_tails = _burst(frames, bursts & in_tail, peak, timeline, layout)
     if interference:
         in_tails = in_tails.spanning(0.0, in_tails.high)
+    gain = frame_gain(noise.frequencies_hz - CARRIER_HZ)
     own, extras_us = _on_the_carrier(
         np.where(random, np.nan, frames.carrier / np.float32(peak)),
         layout,
-        noise.sigma(gain := frame_gain(noise.frequencies_hz - CARRIER_HZ)) / peak,
+        noise.sigma(gain) / peak,
         (bias.rounding + noise.carriers(gain)) / peak,
         replace(timeline, interference=in_step, in_step=in_step),
     )
@@ -121,6 +117,7 @@ def account(
     sustained = greatest(own, steady, recurring)
     by_power = _by_power(frames, layout, timeline).scaled(1 / (FRAME_GAIN * peak))
     found = greatest(by_power, own, other, sustained)
+    # The bound on power sees a sustained emission too, but cannot name it.
     if by_power.high < 2 * sustained.high and other.high < 2 * sustained.high:
         found = replace(found, remark=sustained.remark, place=sustained.place)
     if not seen.any(axis=1).sum() > 1 or grid.spans_us.sum() < 2 * grid.gri_us:
@@ -137,45 +134,6 @@ def account(
     }
     cause = next((text for text, applies in causes.items() if applies), "")
     return Strays(found, sustained, in_tails, extras_us, energy[:2], timeline, cause)
-
-
-def _lay_out(groups: Groups, detected: Detections, start_us: Floats, guard_us: float) -> Layout:
-    grid = groups.grid
-    sent = detected.slots | ~groups.clear[:, :DATA].any(axis=0)
-    offsets_us = _offsets_us(grid, sent, detected.data_symbols is not None, guard_us)
-    age_us = offsets_us[:, None] + FRAME_US / 2 - PLACES_US[:DATA][sent]
-    in_tail = np.any((age_us > 0) & (age_us < TAIL_US - FRAME_US / 4), axis=1)
-
-    late_us = start_us - grid.places_us[:, :DATA]
-    group_us = median(late_us.T)
-    group_us = np.where(np.isnan(group_us), median(group_us), group_us)
-    # A pulse far from its place is judged as such, and is left out here like another station's.
-    displaced = np.abs(late_us - group_us[:, None]) > 5
-    others_us = {
-        segment: np.sort(np.append(own, start_us[displaced & (grid.segment == segment)[:, None]]))
-        for segment, own in grid.others_us.items()
-    }
-    group_us += grid.start_us
-    from_us = group_us[:, None] + offsets_us
-    seen = grid.holds(from_us - 20, from_us + FRAME_US + 20)
-    seen &= replace(grid, others_us=others_us).is_clear(from_us - 200, from_us + FRAME_US)
-    return Layout(offsets_us, in_tail, group_us, seen, group_us + detected.drift_us)
-
-
-def _offsets_us(grid: Grid, sent: Mask, data_pulse: bool, guard_us: float) -> Floats:
-    """Where the frames start after pulse 1; they overlap by half."""
-    places_us = PLACES_US[:DATA][sent]
-    busy_us = [(us, us) for us in (*places_us, grid.gri_us + places_us[0])]
-    busy_us += [(PLACES_US[DATA], PLACES_US[DATA] + float(np.ptp(DELAYS_US)))] * data_pulse
-    busy_us.sort()
-    offsets = []
-    for (_, last_us), (next_us, _) in pairwise(busy_us):
-        low_us = last_us * grid.clock + TRAILING_US
-        high_us = next_us * grid.clock - guard_us - FRAME_US
-        offsets.append(
-            np.linspace(low_us, high_us, math.ceil(2 * (high_us - low_us) / FRAME_US) + 1)
-        )
-    return np.concatenate(offsets)
 
 
 def _on_the_carrier(
