@@ -52,12 +52,15 @@ class Trial:
         return against_plan(config, measurement, Epoch(0.0 if self.has_epoch else None), [], {})
 
     def overlap_errors(self, result: Result) -> list[tuple[float, float]]:
-        """(error, uncertainty) of each pair that overlaps at all."""
+        """(error, uncertainty) of each pair that overlaps at all, or has a GRI never sent."""
         scale = 1 + self.channel["ppm"] * 1e-6
         late_us = self._filter_delay_us()
         seen = [replace(s, start_us=(s.start_us + s.ecd_us) * scale + late_us) for s in self.sent]
-        rows = [(p, signals.true_overlap(seen, p)) for p in result.pairs]
-        return [(p.measured_percent - true, p.uncertainty_percent) for p, true in rows if true]
+        gris_us = {s.gri_us for s in seen}
+        real = [p for p in result.pairs if {p.tracked_gri_us, p.interferer_gri_us} <= gris_us]
+        rows = [(p, true) for p in real if (true := signals.true_overlap(seen, p))]
+        rows += [(p, 0.0) for p in result.pairs if p not in real]
+        return [(p.measured_percent - true, p.uncertainty_percent) for p, true in rows]
 
     def arrival_errors(self, result: Result) -> list[tuple[float, float]]:
         """The same of each station, unless a filter leaves the true arrival undefined."""
