@@ -91,6 +91,12 @@ def test_a_poor_capture_is_inconclusive_with_the_reason_and_the_fix(judged, trou
     assert fix in by_key(result)[key].reason
 
 
+def test_a_wrong_centre_frequency_fails_no_station(judged):
+    result = judged(record(Sent(), rate_hz=4e5, center_hz=97e3), 4e5)
+    assert result.verdict == "inconclusive"
+    assert "--center 97000" in result.explanation
+
+
 def test_a_mixers_image_does_no_harm(judged):
     rf = record(Sent(), rate_hz=1.6e6)
     lines = np.fft.fft(2 * rf * np.exp(-2j * np.pi * np.arange(len(rf)) / 16))
