@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from drivers.errors import InputError
-from drivers.files import arrays, native, native_header, sigmf_reader, table, tuning, wav
+from drivers.files import sigmf_reader
 from drivers.files.recording import MAX_FILE_BYTES, Options, Recording, Stored
 from drivers.files.text import file_size, is_text, reading
 
@@ -25,6 +25,8 @@ def read_recording(name: str | PathLike[str], options: Options) -> Recording:
 def _read(path: Path, options: Options) -> Recording:
     if meta := sigmf_reader.find_meta(path, is_raw=bool(options.dtype)):
         return sigmf_reader.read_pair(meta)
+    from drivers.files import arrays, native, native_header, table, tuning, wav  # slow to import
+
     stored = Stored.file(path, file_size(path))
     if not stored.size:
         raise InputError(f"{path}: is empty; capture or save it again")

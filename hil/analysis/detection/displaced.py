@@ -45,17 +45,19 @@ def in_erratic_slots(residual: Array, block: Block, fits: list[PulseFit]) -> lis
     A displaced pulse upsets the fit of any that it overlaps, so the outliers of reliable slots
     are taken as sent on time while it is looked for.
     """
-    cleaned, wanted = residual.copy(), []
-    for fit, exposed in zip(fits, near_data_slots(fits, fits), strict=True):
+    cleaned, wanted = residual, []
+    for fit in fits:
         outlier = fit.outlier & fit.grid.decidable
-        erratic = _erratic(fit, thresholds.ERRATIC_SHARE, exposed & ~IS_DATA)
-        reliable = ~erratic & _in_use(fit) & fit.on_air[:, None]
-        # Blanking leaves no energy there.
-        gone = ~fit.present & IS_REGULAR
-        run = gone & beside(gone)
-        blanked = run & ~fit.has_energy(residual, block, run)
-        fit.grid.add_to(cleaned, block, (fit.amplitude - 1) * (outlier & reliable & ~blanked))
+        exposed = near_data_slots(fit, fits) & ~IS_DATA if outlier[:, :DATA].any() else False
+        erratic = _erratic(fit, thresholds.ERRATIC_SHARE, exposed)
         wanted.append(outlier & erratic)
+        if (as_due := outlier & ~erratic & _in_use(fit) & fit.on_air[:, None]).any():
+            # Blanking leaves no energy there.
+            gone = ~fit.present & IS_REGULAR
+            run = gone & beside(gone)
+            blanked = run & ~fit.has_energy(residual, block, run)
+            cleaned = residual.copy() if cleaned is residual else cleaned
+            fit.grid.add_to(cleaned, block, (fit.amplitude - 1) * (as_due & ~blanked))
     found = []
     for fit, slots in zip(fits, wanted, strict=True):
         own = _search(cleaned, block, fit, slots)
@@ -92,14 +94,10 @@ def in_data_slots(residual: Array, block: Block, fits: list[PulseFit]) -> list[P
     return _moved([replace(fit, grid=released(fit.grid)) for fit in fits], found)
 
 
-def near_data_slots(fits: list[PulseFit], senders: list[PulseFit]) -> list[Array]:
-    """Each station's pulses that a data pulse of another of the `senders` could overlap."""
-
-    def near(fit: PulseFit) -> Array:
-        others_us = [s.grid.due_us[s.grid.searched[:, DATA], DATA] for s in senders if s is not fit]
-        return is_near(fit.grid.due_us, np.concatenate([[], *others_us]), _DATA_REACH_US + 100)
-
-    return [near(fit) for fit in fits]
+def near_data_slots(fit: PulseFit, senders: list[PulseFit]) -> Array:
+    """The station's pulses that a data pulse of another of the `senders` could overlap."""
+    others_us = [s.grid.due_us[s.grid.searched[:, DATA], DATA] for s in senders if s is not fit]
+    return is_near(fit.grid.due_us, np.concatenate([[], *others_us]), _DATA_REACH_US + 100)
 
 
 def is_near(at_us: Array, others_us: Array, within_us: float) -> Array:
@@ -133,6 +131,8 @@ def _search(residual: Array, block: Block, fit: PulseFit, wanted: Array) -> _Fou
     """The best place for each wanted pulse, where one of its size and shape stands out."""
     grid, span = fit.grid, WIDTH + 2 * _REACH
     row, slot = np.nonzero(wanted & is_searchable(grid.due_us, block) & grid.decidable)
+    if not len(row):
+        return _Found(row, slot, *np.zeros((3, 0)))
     # Most are data pulses that were never sent: without energy there is nothing to find.
     around = windows(residual, place(block, grid.due_us[row, slot])[0] - _REACH, span)
     loudest = np.abs(around).max(axis=1, initial=0) / np.abs(grid.due_gain[row, slot])
@@ -185,6 +185,8 @@ def _credible(fit: PulseFit, found: _Found) -> _Found:
 
 def _moved(fits: list[PulseFit], found: list[_Found]) -> list[PulseGrid]:
     """Where several pulses claim the same energy, the one that explains most has it."""
+    if not any(len(own.row) for own in found):
+        return []
     found = [_credible(*args) for args in zip(fits, found, strict=True)]
     start_us = np.concatenate([own.start_us for own in found])
     if not len(start_us):

@@ -16,10 +16,14 @@ def impute_masked(residual: Array, block: Block, fits: list[PulseFit]) -> list[P
         f for f in fits if f.present[:, DATA].sum() > thresholds.DATA_PULSE_SHARE * f.on_air.sum()
     ]
 
-    def imputed(fit: PulseFit, exposed: Array) -> PulseFit:
+    def imputed(fit: PulseFit) -> PulseFit:
         grid = fit.grid
         absent = grid.searched & ~fit.present & fit.on_air[:, None] & ~IS_DATA
-        if any(fit is sender for sender in senders):
+        sends_data = any(fit is sender for sender in senders)
+        if not sends_data and not absent[:, fit.present.any(axis=0)].any():
+            return fit
+        exposed = near_data_slots(fit, senders)
+        if sends_data:
             due_us = grid.due_us[:, DATA]
             others_us = [f.grid.start_us[f.grid.searched & ~IS_DATA] for f in fits if f is not fit]
             at_edge = ~is_searchable(due_us, block)
@@ -38,4 +42,4 @@ def impute_masked(residual: Array, block: Block, fits: list[PulseFit]) -> list[P
         usual = (fit.present & seen).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
         return replace(fit, presence=np.where(masked & (usual > 0.5), usual, fit.presence))
 
-    return [imputed(*pair) for pair in zip(fits, near_data_slots(fits, senders), strict=True)]
+    return [imputed(fit) for fit in fits]
