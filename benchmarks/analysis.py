@@ -13,9 +13,11 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-SECONDS = 76
+SECONDS, ROUNDS = 76, 8
 GRIS_US = (46400, 66250, 81250, 60000)
 HIL = (sys.executable, "-m", "hil")
+# An installed package has its bytecode, so the runs may keep theirs.
+ENV = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
 BASELINE = """
 import sys, numpy, scipy.signal
 t = numpy.arange(128, dtype="f4") * 2.5 / 65
@@ -30,20 +32,17 @@ class Cost:
     peak_mb: float
 
 
-def cost(*command: object, repeats: int = 3) -> Cost:
-    """Of the run with the least user CPU time. Peak resident memory counts mapped pages."""
-    costs = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        child = subprocess.Popen(
-            list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            sys.exit(f"{command} failed")
-        peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        costs.append(Cost(usage.ru_utime, time.perf_counter() - start, peak_mb))
-    return min(costs)
+def cost(*command: object) -> Cost:
+    """Peak resident memory counts mapped pages."""
+    start = time.perf_counter()
+    child = subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=ENV
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"{command} failed")
+    peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Cost(usage.ru_utime, time.perf_counter() - start, peak_mb)
 
 
 def capture(folder: Path, seconds: int, per_chain: int = 1) -> Path:
@@ -54,7 +53,7 @@ def capture(folder: Path, seconds: int, per_chain: int = 1) -> Path:
     )
     config = folder / f"{seconds}-{per_chain}.yaml"
     config.write_text(f"scenario: {{duration_s: {seconds}, stations: [{stations}]}}\nbench: sim")
-    cost(*HIL, "run", config, "--out", config.with_suffix(""), repeats=1)
+    cost(*HIL, "run", config, "--out", config.with_suffix(""))
     return config.with_suffix("") / "capture.sigmf-data"
 
 
@@ -62,16 +61,18 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         short, full = capture(folder, SECONDS), capture(folder, SECONDS, per_chain=3)
-        costs = {
-            "baseline": cost(sys.executable, "-c", BASELINE, short),
-            "blind": cost(*HIL, "analyze", short, "--json"),
-            "12 stations, blind": cost(*HIL, "analyze", full, "--json"),
-            "ten times as long, blind": cost(
-                *HIL, "analyze", capture(folder, 10 * SECONDS), "--json", repeats=1
-            ),
-            "hil run recommended": cost(*HIL, "run", "--out", folder / "run", "--force"),
+        commands = {
+            "baseline": (sys.executable, "-c", BASELINE, short),
+            "blind": (*HIL, "analyze", short, "--json"),
+            "12 stations, blind": (*HIL, "analyze", full, "--json"),
+            "hil run recommended": (*HIL, "run", "--out", folder / "run", "--force"),
         }
-    baseline, blind, twelve, long, run = costs.values()
+        # In turn, since a machine's speed wanders.
+        rounds = [[cost(*command) for command in commands.values()] for _ in range(ROUNDS)]
+        costs = dict(zip(commands, map(min, zip(*rounds, strict=True)), strict=True))
+        longer = capture(folder, 10 * SECONDS)
+        costs["ten times as long, blind"] = cost(*HIL, "analyze", longer, "--json")
+    baseline, blind, twelve, run, long = costs.values()
     for title, c in costs.items():
         print(
             f"{title:26}{c.user_s:6.2f} user s {c.user_s / baseline.user_s:6.2f} x baseline"
