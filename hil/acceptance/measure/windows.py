@@ -10,6 +10,7 @@ from scipy.fft import fft, fftfreq, rfft, rfftfreq
 
 from drivers.base import Samples, Source, StreamInfo
 from hil.acceptance.measure.estimate import Floats, Integers
+from hil.analysis.frontend.arrays import phasor
 from hil.analysis.frontend.blocks import segments
 from waveforms.pulse import CARRIER_HZ
 from waveforms.resample import Resampler
@@ -67,8 +68,7 @@ class Form:
 
 def phasors(turns: Floats) -> Samples:
     """exp(j2π·turns), in single precision."""
-    angle = (2 * np.pi * (turns - np.round(turns))).astype(np.float32)
-    return np.stack([np.cos(angle), np.sin(angle)], axis=-1).view(np.complex64)[..., 0]
+    return phasor(2 * np.pi * np.asarray(turns, float))
 
 
 def cut(

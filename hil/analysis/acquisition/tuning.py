@@ -13,6 +13,7 @@ from hil.analysis import thresholds
 from hil.analysis.acquisition import folding, ranking
 from hil.analysis.acquisition.matched import STEP_US
 from hil.analysis.acquisition.track import RADIANS_PER_US
+from hil.analysis.frontend.arrays import power
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.measurement import MAX_CLOCK_OFFSET
 from waveforms.pulse import GRI_STEP_US, PHASE_CODES
@@ -82,10 +83,10 @@ def _measure(padded: Array, correlation: Array, gri_us: int, span_us: float) -> 
     period_us = float(np.average(periods_us, weights=top))
     offsets = angles[best.argmax()] / (2 * period_us) + folding.near_offsets(span_us)
     folded, places = folding.fold(padded, period_us, offsets)
-    power = folded.real**2 + folded.imag**2
-    row = int((power.astype(float) ** 2).sum(axis=1).argmax())
+    powers = power(folded)
+    row = int((powers.astype(float) ** 2).sum(axis=1).argmax())
     delays = np.arange(folded.shape[1] - places[-1])[:, None] + places
-    strongest = delays[np.argsort(-power[row][delays].sum(axis=1))[:_DELAYS_TRIED]]
+    strongest = delays[np.argsort(-powers[row][delays].sum(axis=1))[:_DELAYS_TRIED]]
     count = round(MAX_CARRIER_OFFSET * period_us / np.pi) + 1
     aliases = np.pi / period_us * np.arange(-count, count + 1)
     aliases = aliases[np.abs(offsets[row] + aliases) < MAX_CARRIER_OFFSET]
@@ -99,12 +100,12 @@ def _measure(padded: Array, correlation: Array, gri_us: int, span_us: float) -> 
     peak = np.unravel_index(np.abs(now).argmax(), now.shape)
     in_pulse = 2 * np.angle(later[peak] / now[peak]) / STEP_US
     snr[np.abs(aliases - np.clip(in_pulse, *aliases[[0, -1]])) > 1.5 * MAX_CARRIER_OFFSET] *= 0.9
-    noise = 16 * float(np.median(power[row])) / np.log(2) + 1e-30
+    noise = 16 * float(np.median(powers[row])) / np.log(2) + 1e-30
     # Neighbouring aliases differ little, so noise must not move a receiver that is in tune.
     usual = np.abs(offsets[row] + aliases) < TIED_CLOCK_OFFSET * RADIANS_PER_US
     alias = int((snr / noise + thresholds.MISTUNED_SNR * usual).argmax())
     # A wrong phase code fits some offset in part; a true offset fits all 16 pulses.
-    whole = 16 * (power[row][strongest[peak[1]]].sum() - noise)
+    whole = 16 * (powers[row][strongest[peak[1]]].sum() - noise)
     fits = usual[alias] or snr[alias] > thresholds.CODE_MATCH * whole
     if not fits or snr[alias] < thresholds.BLIND_SNR * noise:
         return None

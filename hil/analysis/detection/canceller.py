@@ -42,8 +42,11 @@ class BlockFit:
 class _Entry:
     track: Track
     station: int | None = None  # None until it has an id; a sky wave never gets one
-    is_new: bool = True
     last: ChannelEstimate | None = None  # in the block before
+
+    @property
+    def is_new(self) -> bool:
+        return self.last is None
 
 
 @dataclass(frozen=True)
@@ -272,9 +275,9 @@ class InterferenceCanceller:
             if station is not None:
                 stations.setdefault(station, []).append(fit)
             elif new.active.any():
-                sky_waves.append(_Entry(fit.track, None, False, new))
+                sky_waves.append(_Entry(fit.track, None, new))
         self._entries = [
-            _Entry(fits[-1].track, n, False, fits[-1].grid.estimate) for n, fits in stations.items()
+            _Entry(fits[-1].track, n, fits[-1].grid.estimate) for n, fits in stations.items()
         ] + sky_waves
         return stations
 

@@ -185,8 +185,6 @@ def _credible(fit: PulseFit, found: _Found) -> _Found:
 
 def _moved(fits: list[PulseFit], found: list[_Found]) -> list[PulseGrid]:
     """Where several pulses claim the same energy, the one that explains most has it."""
-    if not any(len(own.row) for own in found):
-        return []
     found = [_credible(*args) for args in zip(fits, found, strict=True)]
     start_us = np.concatenate([own.start_us for own in found])
     if not len(start_us):

@@ -214,7 +214,9 @@ def test_a_later_sky_wave_must_be_weaker():
 
 def with_known_master(block):
     fits, residual = solved(block, [track()])
-    return _State(block, 1.0, block.samples, residual, [_Entry(track(), 0, False)], fits)
+    return _State(
+        block, 1.0, block.samples, residual, [_Entry(track(), 0, fits[0].grid.estimate)], fits
+    )
 
 
 @holds("HIDDEN_SHARE")
