@@ -52,8 +52,8 @@ class Resampler:
         self._origin = -Fraction(delay_s) * Fraction(rate_in_hz)
         self._half = math.ceil(_half_length_s(cutoff_hz, passband_hz) * rate_in_hz)
         self._inputs = self._outputs = 0
-        self._first = math.floor(self._origin) - self._half + 1  # index of self._buffer[0]
-        self._buffer: Samples = np.zeros(max(-self._first, 0), np.float32)
+        self._first = math.floor(self._origin) - self._half + 1  # the index of the first one held
+        self._held: Samples = np.zeros((1, max(-self._first, 0)), np.float32)
 
         def taps(offset: Samples) -> Samples:
             response = lowpass(offset / rate_in_hz, cutoff_hz, passband_hz)
@@ -63,12 +63,11 @@ class Resampler:
         inputs, outputs = self._step.numerator, self._step.denominator
         self._matrix: Samples | None = None
         if outputs <= 128 and inputs * outputs <= 1 << 16:
-            repeat = max(1, min(self._half // inputs, 8 // outputs))
+            repeat = max(1, min(2 * self._half // inputs, 16 // outputs))
             self._row_in, self._row_out = inputs * repeat, outputs * repeat
             at = float(self._origin - self._first) + np.arange(self._row_out) * inputs / outputs
             self._reach = math.floor(at[-1]) + self._half + 1  # inputs that one row needs
             self._matrix = taps(np.arange(self._reach) - at[:, None]).T.copy()
-            self._interleaved = np.kron(self._matrix, np.eye(2, dtype=np.float32))
         else:
             phases = max(2, min(_PHASES, math.ceil(_PHASES * 4 * cutoff_hz / rate_in_hz)))
             at = self._half - 1 + np.arange(phases + 1) / phases
@@ -78,13 +77,16 @@ class Resampler:
         """All outputs that the input so far determines."""
         skip = max(self._first - self._inputs, 0)
         self._inputs += len(x)
-        kind = np.complex64 if np.iscomplexobj(x) or np.iscomplexobj(self._buffer) else np.float32
-        buffer = np.concatenate([self._buffer, x[skip:]], dtype=kind)
-        y = self._gather(buffer) if self._matrix is None else self._multiply(buffer, self._matrix)
-        self._outputs += len(y)
+        parts = _joined(self._held, x[skip:])
+        y = self._gather(parts) if self._matrix is None else self._multiply(parts, self._matrix)
+        self._outputs += y.shape[1]
         first = math.floor(self._origin + self._outputs * self._step) - self._half + 1
-        self._buffer, self._first = buffer[first - self._first :].copy(), first
-        return y
+        self._held, self._first = parts[:, first - self._first :].copy(), first
+        if len(y) == 1:
+            return np.asarray(y[0])
+        z = np.empty(y.shape[1], np.complex64)
+        z.real, z.imag = y
+        return z
 
     def flush(self) -> Samples:
         """The rest, so that the output lasts at least as long as the input did."""
@@ -94,36 +96,45 @@ class Resampler:
             padding += self._reach + self._row_in
         return self.process(np.zeros(padding, np.float32))[:remaining]
 
-    def _multiply(self, buffer: Samples, matrix: Samples) -> Samples:
-        if len(buffer) < self._reach:
-            return buffer[:0]
-        if np.iscomplexobj(buffer):
-            matrix = self._interleaved
-        rows = sliding_window_view(buffer, self._reach)[:: self._row_in].view(np.float32)
-        y = np.empty((len(rows), matrix.shape[1]), np.float32)
+    def _multiply(self, parts: Samples, matrix: Samples) -> Samples:
+        if parts.shape[1] < self._reach:
+            return parts[:, :0]
+        rows = sliding_window_view(parts, self._reach, axis=1)[:, :: self._row_in]
+        y = np.empty((*rows.shape[:2], self._row_out), np.float32)
         apart = -(-self._reach // self._row_in)  # BLAS takes rows in place only if none overlap
         for k in range(apart):
-            np.matmul(rows[k::apart], matrix, out=y[k::apart])
-        return np.asarray(y.reshape(-1).view(buffer.dtype))
+            np.matmul(rows[:, k::apart], matrix, out=y[:, k::apart])
+        return y.reshape(len(y), -1)
 
-    def _gather(self, buffer: Samples) -> Samples:
+    def _gather(self, parts: Samples) -> Samples:
         width = 2 * self._half
         start = self._origin + self._outputs * self._step - (self._first + self._half - 1)
-        count = max(math.ceil((len(buffer) - width + 1 - start) / self._step), 0)
-        y = np.empty(count, buffer.dtype)
+        count = max(math.ceil((parts.shape[1] - width + 1 - start) / self._step), 0)
+        y = np.empty((len(parts), count), np.float32)
         if not count:
             return y
-        windows = sliding_window_view(
-            np.append(buffer, buffer[:1]), width
-        )  # one spare, for rounding
-        table = self._table.astype(buffer.dtype)
+        spare = np.hstack([parts, parts[:, :1]])  # for rounding
+        windows = sliding_window_view(spare, width, axis=1)
         stride = max(_GATHER // width, 1)
         for low in range(0, count, stride):
             at = float(start) + np.arange(low, min(low + stride, count)) * float(self._step)
             whole = at.astype(np.intp)
-            phase = ((at - whole) * (len(table) - 1) + 0.5).astype(np.intp)
-            y[low : low + stride] = np.einsum("nt,nt->n", windows[whole], table.take(phase, 0))
+            phase = ((at - whole) * (len(self._table) - 1) + 0.5).astype(np.intp)
+            taps = self._table.take(phase, axis=0)
+            for out, part in zip(y, windows, strict=True):
+                out[low : low + stride] = np.einsum("nt,nt->n", part[whole], taps)
         return y
+
+
+def _joined(held: Samples, x: Samples) -> Samples:
+    """x after what is held, as rows of real and imaginary parts: the taps are real."""
+    count = held.shape[1]
+    parts = np.empty((2 if np.iscomplexobj(x) else len(held), count + len(x)), np.float32)
+    parts[: len(held), :count], parts[len(held) :, :count] = held, 0
+    parts[0, count:] = x.real
+    if len(parts) == 2:
+        parts[1, count:] = x.imag
+    return parts
 
 
 class Mixer:
@@ -173,7 +184,8 @@ class Downconverter:
         self._resampler = Resampler(rate_hz, rate_out_hz, cutoff_hz=self.cutoff_hz)
 
     def process(self, x: Samples) -> Samples:
-        return self._resampler.process(self._mixer.process(x)) * self._gain
+        y = self._resampler.process(self._mixer.process(x))
+        return y if self._gain == 1 else y * self._gain
 
     def flush(self) -> Samples:
         return np.asarray(self._resampler.flush() * self._gain, np.complex64)
