@@ -1,12 +1,12 @@
 """The `hil` command. Each command has a module, which imports heavy libraries only when run."""
 
 import atexit
-import copy
 import gc
 import io
 import os
 import sys
 import traceback
+from collections.abc import Iterable
 from importlib import import_module
 from typing import Annotated
 
@@ -29,19 +29,6 @@ COMMANDS = {
     for name in names
 }
 
-app = typer.Typer(
-    cls=Group,
-    help="Measure eLoran cross-rate interference and lock stability, and compare with theory.",
-    epilog="Start with `hil run`, which needs no hardware. The exit status is 0 for a pass, 1 for "
-    "a failure, 2 for bad input, and 3 when the result is inconclusive.",
-    context_settings={"help_option_names": ["--help", "-h"]},
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-for name, panel in COMMANDS.items():
-    app.command(name, cls=Command, rich_help_panel=panel)(import_module(f"hil.cli.{name}").command)
-
 
 def _print_version(asked: bool) -> None:
     if asked:
@@ -49,7 +36,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
@@ -58,12 +44,30 @@ def _options(
     pass
 
 
-def _for_arguments() -> typer.Typer:
-    """The application with only the command that was named, since typer would build them all."""
-    some = copy.copy(app)
-    named = [command for command in app.registered_commands if [command.name] == sys.argv[1:2]]
-    some.registered_commands = named or app.registered_commands
-    return some
+def application(names: Iterable[str] = COMMANDS) -> typer.Typer:
+    """With these commands only, since each takes time to import and build."""
+    app = typer.Typer(
+        cls=Group,
+        callback=_options,
+        help="Measure eLoran cross-rate interference and lock stability, and compare with theory.",
+        epilog="Start with `hil run`, which needs no hardware. The exit status is 0 for a pass, 1 "
+        "for a failure, 2 for bad input, and 3 when the result is inconclusive.",
+        context_settings={"help_option_names": ["--help", "-h"]},
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for name in names:
+        command = import_module(f"hil.cli.{name}").command
+        app.command(name, cls=Command, rich_help_panel=COMMANDS[name])(command)
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has every command, and is built on first use."""
+    if name != "app":
+        raise AttributeError(f"module 'hil.cli' has no attribute {name!r}")
+    return application()
 
 
 def main() -> None:
@@ -74,7 +78,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page may lack µ or ≤
     try:
-        _for_arguments()()
+        application(COMMANDS.keys() & sys.argv[1:2] or COMMANDS)()
     except (InputError, InstrumentError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)
