@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.analysis.record import record
 from hil.result import Mitigation, PairResult, Start, StationResult
 from waveforms.pulse import PULSE_WIDTH_US, Code
 
@@ -29,7 +30,7 @@ class Settings:
     start: Start = "warm"
 
 
-@dataclass(frozen=True)
+@record
 class FoundPulses:
     """One station's pulses in one block of the capture, as (groups, slots) arrays.
 
@@ -46,7 +47,7 @@ class FoundPulses:
     hit: NDArray[np.bool_]  # another station's pulse disturbs this one
 
 
-@dataclass(frozen=True)
+@record
 class Progress:
     """The state after each block of about ten seconds."""
 
@@ -59,7 +60,7 @@ class Progress:
     events_s: list[float]  # losses and cycle slips in this block
 
 
-@dataclass(frozen=True)
+@record
 class Collision:
     """Two chains' pulses overlapping, as captured."""
 
@@ -69,7 +70,7 @@ class Collision:
     starts_us: dict[int, Floats]
 
 
-@dataclass(frozen=True)
+@record
 class Series:
     """A receiver's output, an entry a group."""
 
@@ -96,7 +97,7 @@ class Step:
     step_us: float
 
 
-@dataclass(frozen=True)
+@record
 class Profile:
     """A station's averaged pulse, as a spectrum."""
 
@@ -105,7 +106,7 @@ class Profile:
     pulses: tuple[Complexes, ...]  # the standard pulse; and behind the filter that was chosen
 
 
-@dataclass(frozen=True)
+@record
 class Places:
     """A station's pulses by place, as (A or B, slot) arrays, against their group."""
 
@@ -119,7 +120,7 @@ class Places:
     unsure: int  # pulses taken as absent under another, where the model leaves energy
 
 
-@dataclass(frozen=True)
+@record
 class Bins:
     """A station in bins of time, referred to each bin's middle by the clock of the strongest."""
 
@@ -130,7 +131,7 @@ class Bins:
     std_us: Floats  # of the envelope's time in the whole block
 
 
-@dataclass(frozen=True)
+@record
 class Detail:
     """What a plan is compared with, beyond a station's result."""
 
@@ -154,7 +155,7 @@ class Unexplained:
     mistuned: bool = False  # or mirrored: I/Q samples are not about the centre stated
 
 
-@dataclass(frozen=True)
+@record
 class Segment:
     """One unbroken segment of the capture, measured on its own."""
 
@@ -167,7 +168,7 @@ class Segment:
     unexplained: Unexplained = Unexplained()
 
 
-@dataclass(frozen=True)
+@record
 class Measurement:
     """Stations and pairs over all segments; a station has its arrival in the first with it."""
 

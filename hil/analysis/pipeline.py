@@ -1,7 +1,6 @@
 """From a stream of samples to its measurements, in one pass."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -9,20 +8,12 @@ import numpy as np
 from drivers.base import Samples, Source
 from hil.analysis.estimation.shape import CYCLE_BANDWIDTH_HZ
 from hil.analysis.frontend import centre
-from hil.analysis.frontend.blocks import Block, baseband_blocks, segments
+from hil.analysis.frontend.blocks import baseband_blocks, segments
 from hil.analysis.measurement import MIN_GROUPS, Measurement, Progress, Segment, Settings, Traces
 from hil.analysis.metrics.combine import combine
 from hil.analysis.segment import SegmentAnalysis
 from waveforms.pulse import MAX_GRI_US
 from waveforms.resample import room_hz
-
-
-def _ahead(stream: Iterator[Block]) -> Iterator[Block]:
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, stream, None)
-        while block := coming.result():
-            coming = reader.submit(next, stream, None)
-            yield block
 
 
 def _keeping(chunks: Iterator[Samples], head: list[Samples]) -> Iterator[Samples]:
@@ -39,13 +30,8 @@ def analyze(
     source: Source,
     settings: Settings,
     observer: Callable[[Progress], None] | None = None,
-    *,
-    read_ahead: bool = False,
 ) -> Measurement:
-    """Each unbroken segment is measured on its own, and the segments are combined.
-
-    With `read_ahead`, another thread reads the next block while this one is measured.
-    """
+    """Each unbroken segment is measured on its own, and the segments are combined."""
     measured: list[tuple[Segment, Traces]] = []
     notes: list[str] = []
     for chunks in segments(source):
@@ -54,8 +40,7 @@ def analyze(
         bandwidth_hz = min(bandwidth_hz, info.bandwidth_hz or bandwidth_hz)
         analysis, head = SegmentAnalysis(settings, bandwidth_hz, info), list[Samples]()
         earlier_s = sum(segment.duration_s for segment, _ in measured)
-        stream = baseband_blocks(_keeping(chunks, head), info)
-        for block in _ahead(stream) if read_ahead else stream:
+        for block in baseband_blocks(_keeping(chunks, head), info):
             progress = analysis.add(block, len(measured), earlier_s)
             if observer:
                 observer(progress)

@@ -89,9 +89,7 @@ def analyze_capture(
         notes.append("The run that made this capture was calibrated; to match it, give its file.")
 
     listener.stage("Measuring", capture.duration_s)
-    measurement = analyze(
-        ObservedSource(source, listener), settings, listener.measured, read_ahead=True
-    )
+    measurement = analyze(ObservedSource(source, listener), settings, listener.measured)
     origin = provenance.of_file(
         capture, source.faults, command="analyze", calibration=citation, analysis=asdict(settings)
     )

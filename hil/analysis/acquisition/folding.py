@@ -7,9 +7,9 @@ import numpy as np
 
 from hil.analysis.acquisition.matched import SLOT_STEPS, STEP_US
 from hil.analysis.acquisition.track import Track
-from hil.analysis.frontend.arrays import median, phasor, phasors, power, windows
+from hil.analysis.frontend.arrays import median, phasor, power, ramps, windows
 from hil.analysis.frontend.blocks import Array
-from waveforms.pulse import MAX_GRI_US, PHASE_CODES
+from waveforms.pulse import MAX_GRI_US, Code
 
 PAD = round(3.2 * MAX_GRI_US / STEP_US)  # zeros before and after the outputs
 
@@ -27,8 +27,23 @@ def fold(padded: Array, period_us: float, carrier_offsets: Array) -> tuple[Array
     first = np.round(np.arange(-1, (len(padded) - 2 * PAD) / period) * period).astype(np.intp)
     per_step = -carrier_offsets * STEP_US
     folded = phasor(per_step[:, None] * first) @ windows(padded, first + PAD, width)
-    folded *= phasors(per_step, np.arange(width))
+    folded *= ramps(per_step, width)
     return folded, places
+
+
+def despread(folded: Array, places: Array) -> dict[Code, Array]:
+    """Σ code·fold over the 16 places, at each delay and for both phase codes.
+
+    The codes are Golay pairs, so four butterflies do the work of 32 additions.
+    """
+
+    def butterfly(a: Array, b: Array, slot: int) -> tuple[Array, Array]:
+        later = b[:, places[slot] :]
+        return a[:, : later.shape[1]] + later, a[:, : later.shape[1]] - later
+
+    plus, minus = butterfly(*butterfly(folded, folded, 8), 1)
+    secondary, master = butterfly(*butterfly(plus, minus, 4), 2)
+    return {"master": master[:, :-1], "secondary": secondary[:, :-1]}
 
 
 def peaks(
@@ -39,14 +54,10 @@ def peaks(
     `guess` gives the period, and its origin is the time of the first output after the padding.
     """
     folded, places = fold(padded, guess.period_us, carrier_offsets)
-    delays = folded.shape[1] - places[-1] - 1
     pulses = 8 * (len(padded) - 2 * PAD) / places[8]
     # Where groups fill most of the period, the median is their code sidelobes and not the noise.
     incoherent = pulses * mean_power
-    for code in ("master", "secondary"):
-        total = np.zeros((len(carrier_offsets), delays), np.complex64)
-        for sign, at in zip(PHASE_CODES[code][:, :8].flat, places, strict=True):
-            (np.add if sign > 0 else np.subtract)(total, folded[:, at : at + delays], total)
+    for code, total in despread(folded, places).items():
         powers = power(total)
         best, noise = powers.max(axis=0), median(powers[:, ::4]) / np.log(2)
         for rank in range(8):

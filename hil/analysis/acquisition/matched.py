@@ -3,7 +3,7 @@
 import numpy as np
 
 from hil.analysis import thresholds
-from hil.analysis.frontend.arrays import power
+from hil.analysis.frontend.arrays import power, quantile
 from hil.analysis.frontend.blocks import MARGIN, SAMPLE_US, Array
 from hil.analysis.frontend.noise import PULSE, PULSE_ENERGY
 from waveforms.pulse import SLOTS_US
@@ -40,6 +40,6 @@ def blank_and_limit(residual: Array, model: Array, noise: float) -> Array:
     blanked = (error > noise) & (power(residual) < error)
     residual = residual * (~blanked / (1 + known / np.float32(thresholds.BLANKING_SNR * noise)))
     size = np.abs(residual)
-    usual = float(np.quantile(size[::7], 0.9 if known.any() else 0.99))
+    usual = quantile(size[::7], 0.9 if known.any() else 0.99)
     ceiling = max(usual, thresholds.LIMITER_SIGMAS * noise**0.5)
     return np.asarray(residual * (ceiling / np.maximum(size, ceiling)), np.complex64)

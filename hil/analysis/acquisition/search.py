@@ -5,7 +5,7 @@ pulse.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from hil.analysis.acquisition.verification import verify
 from hil.analysis.frontend.arrays import energies
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.measurement import MAX_CLOCK_OFFSET, MIN_GROUPS
+from hil.analysis.record import record
 from waveforms.pulse import GRI_STEP_US, MIN_GRI_US
 
 # Chains that are or were lately on the air. Folding finds far weaker stations than ranking does.
@@ -29,7 +30,7 @@ _SHORTLIST = 24
 _SHORT_US = 1e6  # a few groups fit many GRIs, so the likely ones go first
 
 
-@dataclass(frozen=True)
+@record
 class _Outputs:
     m: Array
     padded: Array
@@ -40,6 +41,16 @@ class _Outputs:
     @property
     def span_us(self) -> float:
         return len(self.m) * STEP_US
+
+    @cached_property
+    def _nominal(self) -> tuple[Array, Array]:
+        return ranking.rank_gris(self.correlation, 0.0)
+
+    def ranked(self, clock_offset: float = 0.0) -> tuple[Array, Array]:
+        """An offset that moves no lag by a twentieth of a step counts as none."""
+        if abs(clock_offset) * self.span_us < STEP_US / 20:
+            return self._nominal
+        return ranking.rank_gris(self.correlation, clock_offset)
 
 
 def search(
@@ -59,7 +70,7 @@ def search(
         tuning = Tuning(known[0].carrier_offset, known[0].clock_offset)
         return _search(outputs, likely_gris_us, tuning, known, thorough)
     best, most = list[Track](), 0.0
-    for other in tunings(outputs.padded, outputs.correlation, likely_gris_us):
+    for other in tunings(outputs.padded, outputs.correlation, outputs.ranked()[0], likely_gris_us):
         tracks = _search(outputs, likely_gris_us, other, [], thorough)
         energy = sum(track.level**2 / track.gri_us for track in tracks)
         # Some clock far out of range fits almost any period, so it must find more stations.
@@ -77,7 +88,7 @@ def _search(
     thorough: bool,
 ) -> list[Track]:
     span_us = outputs.span_us
-    score, angles = ranking.rank_gris(outputs.correlation, tuning.clock_offset if tuning else 0.0)
+    score, angles = outputs.ranked(tuning.clock_offset if tuning else 0.0)
     shortlist = _shortlist(score, span_us, not known, thorough)
     near = folding.near_offsets(span_us)
     found: list[tuple[Track, float]] = []

@@ -1,17 +1,16 @@
 """What acquisition hands over, and estimation keeps up to date: a station's time and frequency."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hil.analysis.frontend.blocks import Array
+from hil.analysis.record import record
 from waveforms.pulse import CYCLE_US, SLOTS_US, Code
 
 RADIANS_PER_US = 2 * np.pi / CYCLE_US
 _GROUP_LENGTH_US = SLOTS_US[-1] + 500
 
 
-@dataclass(frozen=True)
+@record
 class Track:
     """Group g starts at origin + g·GRI·(1 + clock_offset)."""
 

@@ -13,7 +13,7 @@ from hil.analysis import thresholds
 from hil.analysis.acquisition import folding, ranking
 from hil.analysis.acquisition.matched import STEP_US
 from hil.analysis.acquisition.track import RADIANS_PER_US
-from hil.analysis.frontend.arrays import power
+from hil.analysis.frontend.arrays import median, power
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.measurement import MAX_CLOCK_OFFSET
 from waveforms.pulse import GRI_STEP_US, PHASE_CODES
@@ -42,15 +42,15 @@ class _Strongest:
 
 
 def tunings(
-    padded: Array, correlation: Array, likely_gris_us: tuple[int, ...]
+    padded: Array, correlation: Array, score: Array, likely_gris_us: tuple[int, ...]
 ) -> list[Tuning | None]:
     """What the strongest station suggests, likeliest first. None stands for no assumption.
 
-    Its period may be one of several GRIs, each with another clock offset.
+    `score` ranks the GRIs at no clock offset. The station's period may be one of several GRIs,
+    each with another clock offset.
     """
     span_us = (len(correlation) - 1) * STEP_US
-    score, _ = ranking.rank_gris(correlation, 0.0)
-    score *= score >= np.maximum(np.roll(score, 1), np.roll(score, -1))
+    score = score * (score >= np.maximum(np.roll(score, 1), np.roll(score, -1)))
     ranked = [k for k in np.argsort(-score)[:_GRIS_TRIED] if score[k] > thresholds.SHORTLIST_SIGMAS]
     found = [_measure(padded, correlation, ranking.GRIS_US[k], span_us) for k in ranked]
     if not (best := max(filter(None, found), default=None)):
@@ -100,7 +100,7 @@ def _measure(padded: Array, correlation: Array, gri_us: int, span_us: float) -> 
     peak = np.unravel_index(np.abs(now).argmax(), now.shape)
     in_pulse = 2 * np.angle(later[peak] / now[peak]) / STEP_US
     snr[np.abs(aliases - np.clip(in_pulse, *aliases[[0, -1]])) > 1.5 * MAX_CARRIER_OFFSET] *= 0.9
-    noise = 16 * float(np.median(powers[row])) / np.log(2) + 1e-30
+    noise = 16 * median(powers[row]) / np.log(2) + 1e-30
     # Neighbouring aliases differ little, so noise must not move a receiver that is in tune.
     usual = np.abs(offsets[row] + aliases) < TIED_CLOCK_OFFSET * RADIANS_PER_US
     alias = int((snr / noise + thresholds.MISTUNED_SNR * usual).argmax())

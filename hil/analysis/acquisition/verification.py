@@ -8,7 +8,7 @@ import numpy as np
 from hil.analysis import thresholds
 from hil.analysis.acquisition.matched import SLOT_STEPS, STEP_US
 from hil.analysis.acquisition.track import Track
-from hil.analysis.frontend.arrays import phasor
+from hil.analysis.frontend.arrays import median, phasor
 from hil.analysis.frontend.blocks import Array
 from waveforms.pulse import PHASE_CODES
 
@@ -23,7 +23,8 @@ def is_station(u: Array, group: Array, min_snr: float) -> bool:
         return False
     u = u * np.exp(-1j * np.angle(u.sum()))
     mean = u.real.sum() / known.sum()
-    limited = u[known] / np.maximum(np.abs(u[known]), 2 * np.median(np.abs(u[known])))
+    size = np.abs(u[known])
+    limited = u[known] / np.maximum(size, 2 * median(size))
     if limited.real.mean() ** 2 * len(limited) < 0.8 * min_snr * limited.var():
         return False
     sums = np.concatenate([u.real[group % 2 == parity].sum(axis=0) for parity in (0, 1)])

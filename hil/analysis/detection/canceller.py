@@ -1,6 +1,6 @@
 """Models each block as stations, tones and noise: estimate, fit, subtract, and search again."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import count
 
@@ -20,6 +20,7 @@ from hil.analysis.estimation.channel import ChannelEstimate, Conditions, estimat
 from hil.analysis.frontend import notch
 from hil.analysis.frontend.blocks import Array, Block
 from hil.analysis.frontend.noise import PULSE_ENERGY, noise_floor
+from hil.analysis.record import record
 from waveforms.pulse import MIN_GRI_US
 
 MAX_TRACKS = 96
@@ -28,7 +29,7 @@ _COLLISION_PASSES = 6
 _THOROUGH_EVERY = 12  # blocks; between them only a station that stands out is looked for
 
 
-@dataclass(frozen=True)
+@record
 class BlockFit:
     block: Block
     stations: dict[int, list[PulseFit]]  # by station id; a step in time begins a new entry
@@ -38,7 +39,7 @@ class BlockFit:
     noise: float
 
 
-@dataclass(frozen=True)
+@record
 class _Entry:
     track: Track
     station: int | None = None  # None until it has an id; a sky wave never gets one
@@ -49,7 +50,7 @@ class _Entry:
         return self.last is None
 
 
-@dataclass(frozen=True)
+@record
 class _State:
     """A block so far. `fits` follow `entries`, but for those added since the last pass."""
 

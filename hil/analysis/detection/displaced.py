@@ -3,7 +3,7 @@
 Each search returns the grids with those pulses moved, or no grids if it finds none.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,13 +21,14 @@ from hil.analysis.detection.pulses import (
 from hil.analysis.estimation.shape import BODY, LEAD
 from hil.analysis.frontend.arrays import fft, windows
 from hil.analysis.frontend.blocks import SAMPLE_US, Array, Block
+from hil.analysis.record import record
 
 _REACH = 47  # samples either way: nearly half-way to the next pulse
 _DATA_REACH_US = 150.0
 _FFT_SIZE = 256
 
 
-@dataclass(frozen=True)
+@record
 class _Found:
     row: Array
     slot: Array

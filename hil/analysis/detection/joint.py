@@ -6,7 +6,6 @@ one of four states μᵢ. For A = N + G·V, the states of a cluster have log-lik
 (equal and opposite pulses cancel), the priors decide.
 """
 
-from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import product
 
@@ -15,6 +14,7 @@ import numpy as np
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.frontend.arrays import batches, dots, energies, windows
 from hil.analysis.frontend.blocks import Array
+from hil.analysis.record import record
 
 STATE_SHIFT_US = np.array([0.0, 0.0, -1.0, 1.0])  # absent, on time, Eurofix early and late
 STATES = np.array([0, 1, 1, 1]) * np.exp(-1j * RADIANS_PER_US * STATE_SHIFT_US)
@@ -22,7 +22,7 @@ MAX_CLUSTER = 4
 _CLUSTER_SAMPLES = 20  # pulses further apart couple weakly, and iteration takes care of it
 
 
-@dataclass(frozen=True)
+@record
 class Gram:
     """G for templates in order of time: its diagonal, and the pairs above it that overlap."""
 
@@ -49,7 +49,7 @@ class Gram:
         return self._summed(np.zeros(len(weight)), self._coupling, weight)
 
 
-@dataclass(frozen=True)
+@record
 class Clusters:
     """Runs of one number of pulses, each decided jointly. The last axis counts the runs."""
 

@@ -5,7 +5,7 @@ would change the fit by much less than the noise does, the pulses need not be fi
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from hil.analysis.estimation.channel import ChannelEstimate, groups_in
 from hil.analysis.estimation.shape import OMEGA, PROFILE, energy, unit_slope
 from hil.analysis.frontend.arrays import phasors
 from hil.analysis.frontend.blocks import Array, Block
+from hil.analysis.record import record
 
 
-@dataclass(frozen=True)
+@record
 class Change:
     """What a fit against the prediction reads of the measured pulse, group by group."""
 

@@ -1,6 +1,6 @@
 """Every place where a station may have sent a pulse, and what was decided of each."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from hil.analysis.estimation.channel import ChannelEstimate
 from hil.analysis.estimation.shape import BODY, LEAD, OMEGA, PROFILE_US, energy
 from hil.analysis.frontend.arrays import add_windows, energies, phasor, windows
 from hil.analysis.frontend.blocks import SAMPLE_US, Array, Block
+from hil.analysis.record import record
 from waveforms.pulse import PHASE_CODES, PULSE_WIDTH_US, SLOTS_US
 
 NINTH, DATA = 8, 9
@@ -40,7 +41,7 @@ def energy_at(x: Array, block: Block, start_us: Array) -> Array:
     return energies(windows(x, block.locate(start_us)[0], CORE))
 
 
-@dataclass(frozen=True)
+@record
 class PulseGrid:
     """Where one station's pulses are taken to be in one block, as (groups, slots) arrays."""
 
@@ -80,7 +81,7 @@ class PulseGrid:
         add_windows(x, first, pulses)
 
 
-@dataclass(frozen=True)
+@record
 class PulseFit:
     """What the samples say of each pulse in a grid."""
 

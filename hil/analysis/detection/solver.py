@@ -1,7 +1,6 @@
 """Fits the pulses of all stations to a block together, each at the place that its grid gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -21,11 +20,12 @@ from hil.analysis.detection.pulses import (
 from hil.analysis.estimation.shape import unit_slope
 from hil.analysis.frontend.arrays import batches, dots, energies, phasor, power, windows
 from hil.analysis.frontend.blocks import Array, Block, read_only
+from hil.analysis.record import record
 
 _EDGE = 8  # samples at each end of a capture that the front end's filter distorts
 
 
-@dataclass(frozen=True)
+@record
 class _Order:
     """Maps the used pulses of all grids to one list in order of time, and back."""
 
@@ -43,7 +43,7 @@ class _Order:
         return [grids[low:high] for low, high in pairwise(edges)]
 
 
-@dataclass(frozen=True)
+@record
 class _System:
     """The normal equations G·c = y of all pulses, in order of time."""
 
@@ -61,7 +61,7 @@ class _System:
         return np.asarray(self.gram.exposure(self.gram.energy) / (self.gram.energy + 1e-60))
 
 
-@dataclass(frozen=True)
+@record
 class _Decisions:
     posterior: Array
     state: Array  # the likeliest

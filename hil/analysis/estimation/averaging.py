@@ -5,7 +5,6 @@ repeats for many groups, so it does not average out, and would pass for a step o
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from hil.analysis.estimation.change_points import change_points
 from hil.analysis.estimation.shape import LEAD, OMEGA, PROFILE, PROFILE_US, energy
 from hil.analysis.frontend.arrays import energies, fft, phasor, phasors, power, windows
 from hil.analysis.frontend.blocks import SAMPLE_US, Array, Block
+from hil.analysis.record import record
 from waveforms.pulse import PHASE_CODES, SLOTS_US
 
 _LAGS = np.arange(-25, 26)  # a larger step makes a new track
@@ -27,7 +27,7 @@ _REACH_US = SLOTS_US[-1] + 1200  # of a group, with half a slot before it and a 
 Interference = Callable[[Track, Array], Array]
 
 
-@dataclass(frozen=True)
+@record
 class MeanPulses:
     """Each group's weighted mean pulse. One of weight w has the variance σ²/w."""
 
@@ -38,7 +38,7 @@ class MeanPulses:
     interference: float  # σ² of the amplitude, from interference
 
 
-@dataclass(frozen=True)
+@record
 class Runs:
     """Group by group: the delay and amplitude of the run of groups that it is in."""
 

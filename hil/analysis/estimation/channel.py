@@ -4,7 +4,7 @@ Pulses are detected against it. It uses the whole block at once, unlike the caus
 `tracking`, whose lock is judged.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from hil.analysis.estimation.averaging import Interference, Runs, fit_runs, mean
 from hil.analysis.estimation.shape import OMEGA, PROFILE, energy, unit_slope
 from hil.analysis.frontend.arrays import median, power
 from hil.analysis.frontend.blocks import Array, Block
+from hil.analysis.record import record
 from waveforms.pulse import GRI_STEP_US, SLOTS_US
 
 REACH_US = 12_000.0  # groups that start this far outside a block are modelled with it
@@ -24,7 +25,7 @@ _STEP_US = 60.0  # more than the ripple moves the delay from one run to the next
 _LINE_RUNS = 4  # fewer could lie on a line by chance
 
 
-@dataclass(frozen=True)
+@record
 class ChannelEstimate:
     """A track in one block, group by group."""
 
@@ -44,7 +45,7 @@ class ChannelEstimate:
     channel: shape.Channel | None = None
 
 
-@dataclass(frozen=True)
+@record
 class Conditions:
     """What all stations in a block share."""
 
@@ -57,7 +58,7 @@ class Conditions:
     rigid: bool = False  # no steps, and that channel: interference cannot then pass for either
 
 
-@dataclass(frozen=True)
+@record
 class _Drift:
     """What a track's frequencies are off by."""
 

@@ -14,6 +14,7 @@ from hil.analysis.estimation import shape
 from hil.analysis.estimation.shape import FREQUENCY_HZ, OMEGA, PROFILE, PROFILE_US, energy
 from hil.analysis.frontend.blocks import Array
 from hil.analysis.measurement import Profile
+from hil.analysis.record import record
 from waveforms.pulse import envelope, spectrum
 
 ALIAS_HZ = 500.0  # a carrier offset is first found modulo this
@@ -27,7 +28,7 @@ _STEPS = 8
 Family = Callable[[Array], Array]  # from real parameters to a pulse's spectrum
 
 
-@dataclass(frozen=True)
+@record
 class _Fit:
     values: Array
     std: Array  # of each value, for unit noise power per sample
@@ -41,7 +42,7 @@ class _Fit:
         return float(energy(self.residual))
 
 
-@dataclass(frozen=True)
+@record
 class Width:
     stretch: float  # of the ground wave in time, against the standard pulse
     uncertainty: float  # 95 %

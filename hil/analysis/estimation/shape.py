@@ -4,7 +4,6 @@ A profile is 128 samples with the pulse's start at sample 44. It is fitted as a 
 Σ aₖ·p(t − τₖ), where p is the standard pulse behind the receiver's filter.
 """
 
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from hil.analysis import thresholds
 from hil.analysis.frontend.arrays import energies, median
 from hil.analysis.frontend.blocks import RATE_HZ, SAMPLE_US, Array
+from hil.analysis.record import record
 from waveforms.pulse import PULSE_WIDTH_US, envelope, spectrum
 from waveforms.resample import lowpass
 
@@ -29,7 +29,7 @@ _ADVANCE = np.exp(1j * _GRID_US[:, None] * OMEGA)
 _EARLY, _LATE = np.triu_indices(len(_GRID_US), round(thresholds.MIN_SKY_DELAY_US / 5))
 
 
-@dataclass(frozen=True)
+@record
 class Paths:
     delay_us: Array
     amplitude: Array
@@ -38,7 +38,7 @@ class Paths:
     std_us: Array  # of each delay, for unit noise power per sample
 
 
-@dataclass(frozen=True)
+@record
 class Channel:
     """A station's paths, as one pulse whose ground wave starts at 0 with amplitude 1."""
 
@@ -54,8 +54,10 @@ def receiver_pulses(cutoff_hz: float, bandwidth_hz: float) -> tuple[Array, ...]:
 
     A filter's group delay at the carrier is taken out, so it shows in the arrival time.
     """
-    t_s = np.arange(-2000, 2001) * 1e-6
-    front_end = np.cos(2 * np.pi * FREQUENCY_HZ[:, None] * t_s) @ lowpass(t_s, cutoff_hz) * 1e-6
+    # At 1 µs over four profiles' length, so that every fourth line is one of the profile's.
+    t_s = np.fft.fftfreq(4 * 10 * PROFILE) * 4 * PROFILE / RATE_HZ
+    lines = np.fft.fft(lowpass(t_s, cutoff_hz)).real * 1e-6
+    front_end = lines[np.rint(4 * PROFILE * FREQUENCY_HZ / RATE_HZ).astype(np.intp)]
     plain = spectrum(FREQUENCY_HZ) / SAMPLE_US * front_end * np.exp(-1j * OMEGA * LEAD * SAMPLE_US)
     if bandwidth_hz < CYCLE_BANDWIDTH_HZ:
         return (plain / (1 + (2 * FREQUENCY_HZ / bandwidth_hz) ** 16),)

@@ -27,11 +27,23 @@ def phasors(rows: Array, columns: Array) -> Array:
     return phasor(rows.astype(np.float32)[:, None] * columns.astype(np.float32))
 
 
+def ramps(steps: Array, count: int) -> Array:
+    """exp(j·step·n) for each step and n < count, as products of far fewer sines."""
+    coarse, fine = (phasor(steps[:, None] * np.arange(*n)) for n in ((0, count, 32), (32,)))
+    return (coarse[:, :, None] * fine[:, None]).reshape(len(steps), -1)[:, :count]
+
+
 def fft(x: Array, size: int | None = None) -> Array:
     """In the precision of x. Without a `norm`, numpy 2 converts to double and is 3 times slower."""
     spectra = np.fft.fft(x, size, norm="forward")
     spectra *= spectra.shape[-1]
     return spectra
+
+
+def quantile(values: Array, share: float) -> float:
+    """The value with that share of them below it."""
+    rank = int(share * values.size)
+    return float(np.partition(values, rank, axis=None)[rank])
 
 
 def median(values: Array) -> float:
@@ -71,6 +83,8 @@ def dots(a: Array, b: Array) -> Array:
 
 def energies(z: Array) -> Array:
     """Σ|z|² along the last axis."""
+    if z.ndim == 1:
+        return np.asarray(np.vdot(z, z).real)
     parts = np.ascontiguousarray(z).view(z.real.dtype)
     return dots(parts, parts)
 

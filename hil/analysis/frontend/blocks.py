@@ -1,7 +1,6 @@
 """Cuts any stream into overlapping blocks of complex baseband at one fixed rate."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from drivers.base import Samples, Source, StreamInfo
 from drivers.errors import InputError
+from hil.analysis.record import record
 from waveforms.resample import Downconverter, room_hz
 
 Array = NDArray[Any]
@@ -22,7 +22,7 @@ MARGIN = 3_200  # room for the groups that straddle either end
 MIN_ROOM_HZ = 3_000.0
 
 
-@dataclass(frozen=True)
+@record
 class Block:
     """Samples for start_us to end_us, with a margin on each side. Times count from sample 0."""
 

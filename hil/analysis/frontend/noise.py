@@ -3,7 +3,7 @@
 import numpy as np
 
 from hil.analysis import thresholds
-from hil.analysis.frontend.arrays import power, windows
+from hil.analysis.frontend.arrays import power, quantile, windows
 from hil.analysis.frontend.blocks import MARGIN, SAMPLE_US, Array
 from waveforms.pulse import envelope
 
@@ -13,8 +13,8 @@ PULSE_ENERGY = float(PULSE @ PULSE)
 
 def noise_power(powers: Array) -> float:
     """Mean of exponentially distributed powers, from a low quantile that pulses hardly move."""
-    rank = int(thresholds.NOISE_QUANTILE * len(powers))
-    return float(np.partition(powers, rank)[rank] / -np.log1p(-thresholds.NOISE_QUANTILE))
+    share = thresholds.NOISE_QUANTILE
+    return quantile(powers, share) / -float(np.log1p(-share))
 
 
 def noise_floor(x: Array, residual: Array, peak: float) -> float:

@@ -1,5 +1,7 @@
 """Finds continuous-wave interferers, so that they neither hide stations nor pass for them."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -15,20 +17,22 @@ _MEAN_SAMPLES = 2_500
 _SMOOTH = 40  # means, one second: the notch is about 1 Hz wide
 
 
+@lru_cache(1)
+def _hann(size: int) -> Array:
+    return np.asarray(np.sin(np.linspace(0, np.pi, size, dtype=np.float32)) ** 2)
+
+
 def find_tones(x: Array) -> list[float]:
     """Offsets in Hz of lines far above their neighbours; a chain's lines come as an even comb."""
     x = x[MARGIN:-MARGIN][:_FFT_SIZE]
-    hann = np.sin(np.linspace(0, np.pi, len(x), dtype=np.float32)) ** 2
-    bands = power(fft(x * hann, _FFT_SIZE)).reshape(-1, _BAND)
+    bands = power(fft(x * _hann(len(x)), _FFT_SIZE)).reshape(-1, _BAND)
     top = bands.max(axis=1)
     around = sliding_window_view(np.pad(top, 20, "wrap"), 41)
-    tone = (top > thresholds.TONE_PROMINENCE * np.partition(around, 33, axis=1)[:, 33]) & (
-        top >= around[:, 19:22].max(1)
-    )
-    tone &= top > 1e-6 * top.max()
+    tone = (top >= np.maximum(around[:, 19], around[:, 21])) & (top > 1e-6 * top.max())
+    tone[tone] = top[tone] > thresholds.TONE_PROMINENCE * np.sort(around[tone])[:, 33]
     chosen = sorted(np.flatnonzero(tone), key=lambda band: -top[band])[:MAX_TONES]
-    frequency_hz = np.fft.fftfreq(_FFT_SIZE, 1 / RATE_HZ)
-    return [float(frequency_hz[band * _BAND + bands[band].argmax()]) for band in chosen]
+    cycles = [(band * _BAND + bands[band].argmax()) / _FFT_SIZE for band in chosen]
+    return [float(((each + 0.5) % 1 - 0.5) * RATE_HZ) for each in cycles]
 
 
 def _tone(x: Array, offset_hz: float, captured: slice) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hil.analysis.detection.canceller import BlockFit
+from hil.analysis.frontend.arrays import fft, power
 from hil.analysis.frontend.blocks import MARGIN, RATE_HZ, SAMPLE_US, Block
 from hil.analysis.measurement import Collision, Floats
 from waveforms.pulse import CARRIER_HZ
@@ -16,7 +17,8 @@ def spectrum(block: Block) -> tuple[Floats, Floats]:
     x = block.samples[MARGIN:-MARGIN][: 300 * _SEGMENT]
     x = np.pad(x, (0, -len(x) % _SEGMENT)).reshape(-1, _SEGMENT)
     window = np.hanning(_SEGMENT)
-    density = np.mean(np.abs(np.fft.fft(x * window)) ** 2, axis=0) / (RATE_HZ * window @ window)
+    lines = power(fft(x * window.astype(np.float32)))
+    density = lines.mean(axis=0, dtype=float) / (RATE_HZ * window @ window)
     offset_hz = np.fft.fftshift(np.fft.fftfreq(_SEGMENT, 1 / RATE_HZ))
     flat = np.abs(offset_hz) < 0.85 * block.cutoff_hz
     return CARRIER_HZ + offset_hz[flat], 10 * np.log10(np.fft.fftshift(density)[flat] + 1e-30)
@@ -49,10 +51,11 @@ def collision(fitted: BlockFit, gris_us: list[int]) -> Collision | None:
     inside = (start_us > time_us[0] - 300) & (start_us < time_us[-1])
     envelopes, starts_us = {}, {}
     for gri in map(int, np.unique(gri_us[inside])):
-        model = np.zeros_like(block.samples)
+        model = np.zeros(len(block.samples), np.complex64)
         for pulses in tracks:
             if pulses.track.gri_us == gri:
-                pulses.grid.add_to(model, block, pulses.amplitude)
+                near = np.abs(pulses.grid.start_us - time_us[0]) < 2000
+                pulses.grid.add_to(model, block, pulses.amplitude * near)
         envelopes[gri] = np.abs(model[shown]).astype(float)
         starts_us[gri] = start_us[inside & (gri_us == gri)]
     return Collision(time_us, np.abs(block.samples[shown]).astype(float), envelopes, starts_us)

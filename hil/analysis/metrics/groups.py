@@ -1,6 +1,6 @@
 """The joint fit's record of one station's groups in one block."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from hil.analysis.detection.pulses import CORE, WIDTH, PulseFit, delayed, place
 from hil.analysis.estimation.shape import PROFILE, energy
 from hil.analysis.frontend.arrays import dots, windows
 from hil.analysis.frontend.blocks import Array
+from hil.analysis.record import record
 from hil.analysis.tracking.discriminators import GATE
 
 _DISTURBED = 0.002  # another pulse's peak against this one's
 
 
-@dataclass(frozen=True)
+@record
 class Groups:
     """One station, group by group. The last block of arrays has a column for each slot."""
 

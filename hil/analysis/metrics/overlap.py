@@ -1,13 +1,14 @@
 """How much of one chain's pulse windows another chain's cover, and how the hits bunch."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.analysis.record import record
 from hil.gri.bunching import is_hit
 from hil.result import Bunching
 from waveforms.eurofix import FRAME_GROUPS
@@ -16,12 +17,12 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Windows = Callable[[float, float], Iterable[tuple[int, int, Integers, Floats]]]
 
-_STRIDE_US = 20e6
+_STRIDE_US = 100e6
 _MARGIN_US = 12_000.0
 _SLACK_US = 1_000.0  # a capture this much short of a period still holds it
 
 
-@dataclass(frozen=True)
+@record
 class Train:
     """One station's pulses, one entry each, in groups of ascending number."""
 
@@ -30,7 +31,7 @@ class Train:
     start_us: Floats
 
 
-@dataclass(frozen=True)
+@record
 class Chain:
     """All windows of one rate in and around a span of time."""
 
@@ -50,8 +51,8 @@ class Chain:
         return edges_us, np.column_stack([total_us - length_us, total_us]).ravel()
 
     def covers_us(self, low_us: Floats, high_us: Floats) -> Floats:
-        total_us = np.interp(np.stack([low_us, high_us], axis=1), *self._union)
-        return np.asarray(total_us[:, 1] - total_us[:, 0])
+        total_us = np.interp(np.stack([low_us, high_us], axis=-1), *self._union)
+        return np.asarray(total_us[..., 1] - total_us[..., 0])
 
     def windows(self, start_us: float, end_us: float) -> tuple[Floats, Floats]:
         """Those that reach into this span, cut to it."""
@@ -155,21 +156,17 @@ def sums(tracked: Chain, interferer: Chain, start_us: float, end_us: float) -> F
     each_us = interferer.covers_us(low_us - error_us, high_us + error_us)
     covered_us = [float(each_us.sum())] * 3
     if error_us:
-        low_us, high_us = low_us[each_us > 0], high_us[each_us > 0]
-        each_us, *shifted_us = (
-            interferer.covers_us(low_us + shift, high_us + shift)
-            for shift in (0, error_us, -error_us)
-        )
-        covered_us = [float(values.sum()) for values in (each_us, *shifted_us)]
+        near, shifts_us = each_us > 0, np.array([[0], [error_us], [-error_us]])
+        shifted_us = interferer.covers_us(low_us[near] + shifts_us, high_us[near] + shifts_us)
+        each_us, covered_us = shifted_us[0], shifted_us.sum(axis=1).tolist()
     # Where a common shift gains as much as it loses, each hit still has its own error.
     variance = float(np.count_nonzero(is_hit(each_us, tracked.width_us))) * (error_us / 2) ** 2
     usual_us = covered_us[0] / max(window_us, 1e-9) * tracked.width_us
     for one, other, anyway_us in ((tracked, interferer, usual_us), (interferer, tracked, 0.0)):
         inside = (one.uncertain_us >= start_us) & (one.uncertain_us < end_us)
-        at_us = one.uncertain_us[inside]
-        variance += float(
-            one.variance[inside] @ (other.covers_us(at_us, at_us + one.width_us) - anyway_us) ** 2
-        )
+        if len(at_us := one.uncertain_us[inside]):
+            change_us = other.covers_us(at_us, at_us + one.width_us) - anyway_us
+            variance += float(one.variance[inside] @ change_us**2)
     return np.array([window_us, *covered_us, variance])
 
 

@@ -30,7 +30,7 @@ def unexplained(fitted: BlockFit, wide: bool) -> Unexplained:
         f"the pulses of the {fit.track.code} on GRI {fit.track.gri_us} µs differ from one another "
         "in shape: the receiver may be overdriven, or another signal may lie on them"
         for fit in fits
-        if _unlike_share(fitted, fit) > thresholds.UNLIKE_SHARE
+        if _are_unlike(fitted, fit)
     ]
     weakest = min((fit.track.level**2 for fit in fits), default=0.0)
     least = max(thresholds.DECIDABLE_SNR * noise, thresholds.UNKNOWN_LEVEL * weakest)
@@ -49,21 +49,23 @@ def unexplained(fitted: BlockFit, wide: bool) -> Unexplained:
     )
 
 
-def _unlike_share(fitted: BlockFit, fit: PulseFit) -> float:
-    """The share of pulses with a large residual, less that of places 500 µs before them."""
+def _are_unlike(fitted: BlockFit, fit: PulseFit) -> bool:
+    """Whether clearly more pulses have a large residual than do places 500 µs before them."""
     grid, block = fit.grid, fitted.block
     some = (
         fit.present & (grid.start_us > block.start_us + 600) & (grid.start_us < block.end_us - 600)
     )
     if not grid.decidable or some.sum() < 16:
-        return 0.0
+        return False
     own = np.abs(grid.gain[some]) ** 2 * PULSE_ENERGY * (1 + fit.interference[some])
     allowed = thresholds.UNLIKE_ENERGY * own + 3 * CORE * fitted.noise
-    at, before = (
-        np.mean(energy_at(fitted.residual, block, grid.start_us[some] - lead_us) > allowed)
-        for lead_us in (0, 500)
-    )
-    return float(at - before)
+
+    def share(lead_us: float) -> float:
+        held = energy_at(fitted.residual, block, grid.start_us[some] - lead_us)
+        return float(np.mean(held > allowed))
+
+    excess = share(0) - thresholds.UNLIKE_SHARE
+    return excess > 0 and excess > share(500)
 
 
 def _steady_pulses(residual: Array, outputs: Array, known: Array, least: float, wide: bool) -> int:

@@ -1,17 +1,16 @@
 """Successive groups as a receiver reads them. No row depends on a later group."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.frontend.arrays import energies, power
 from hil.analysis.frontend.blocks import Array
+from hil.analysis.record import record
 from hil.analysis.tracking.demodulator import Symbols
 from hil.analysis.tracking.discriminators import MEAN, Readings, Schedule, scatter
 
 
-@dataclass(frozen=True)
+@record
 class Batch:
     schedule: Schedule
     windows: Array

@@ -1,7 +1,7 @@
 """Cycle identification: whether the envelope stays where the tracked cycle says it is."""
 
 import cmath
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.estimation.shape import OMEGA, PROFILE
 from hil.analysis.frontend.blocks import Array
+from hil.analysis.record import record
 from hil.analysis.thresholds import MIN_SKY_DELAY_US
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.discriminators import Template, aligned_spectra
@@ -52,7 +53,7 @@ def find_step(late_us: Array, weight: Array, earlier: "Envelopes | None" = None)
     return Step(int(total[over[:, end].argmax(), :end].argmin()) - held, end - 1 - held)
 
 
-@dataclass(frozen=True)
+@record
 class Envelopes:
     """Successive groups in lock."""
 
@@ -110,7 +111,7 @@ class Envelopes:
         return earlier.departs_like(later, template)
 
 
-@dataclass(frozen=True)
+@record
 class Correction:
     at_us: float  # where the change began
     cycles: int = 0

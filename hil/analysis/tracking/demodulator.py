@@ -1,6 +1,5 @@
 """Symbol decisions: Eurofix from the phases of pulses 3 to 8, LDC from the data pulse's delay."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +8,7 @@ from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.estimation.shape import OMEGA, PROFILE
 from hil.analysis.frontend.arrays import energies, power
 from hil.analysis.frontend.blocks import Array
+from hil.analysis.record import record
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.discriminators import SLOT_US, Schedule, Template, aligned_spectra
 from waveforms import ldc
@@ -27,7 +27,7 @@ _PHASE_GROUPS = 16  # from which a group that is hit takes its phase
 _MOST_EVIDENCE = 0.75 * thresholds.MODULATED_LOG_ODDS
 
 
-@dataclass(frozen=True)
+@record
 class Symbols:
     symbol: Array
     hit: Array  # no pattern fits the group as well as the noise allows

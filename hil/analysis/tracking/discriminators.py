@@ -3,7 +3,6 @@
 Each row of a result depends on that group's samples alone.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,7 @@ from hil.analysis.detection.pulses import WIDTH, delayed
 from hil.analysis.estimation.shape import BODY, LEAD, OMEGA, PROFILE, energy, unit_slope
 from hil.analysis.frontend.arrays import energies, fft, phasor, power, windows
 from hil.analysis.frontend.blocks import SAMPLE_US, Array
+from hil.analysis.record import record
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.samples import Samples
 from hil.gri.receiver import TRACKING_POINT_US
@@ -29,7 +29,7 @@ _GATE[LEAD + (TRACKING_POINT_US / SAMPLE_US).astype(int)] = envelope(TRACKING_PO
 GATE = np.fft.fft(_GATE)  # the spectrum of the samples at the tracking point
 
 
-@dataclass(frozen=True)
+@record
 class Template:
     """The pulse that a receiver expects, sky wave included. Its ground wave has amplitude 1."""
 
@@ -61,7 +61,7 @@ class Template:
         return float(energy(self.kernels[2]) / energy(self.kernels[1]))
 
 
-@dataclass(frozen=True)
+@record
 class Schedule:
     """Where a receiver expects its next groups."""
 
@@ -92,7 +92,7 @@ class Schedule:
         return windows(x, index[:, None] - index[0] + _SLOT_SAMPLES, width)
 
 
-@dataclass(frozen=True)
+@record
 class Readings:
     """Pulses 1 to 8 as (groups, pulses). One that is as expected reads its amplitude, or 0 late."""
 

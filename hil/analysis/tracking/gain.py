@@ -1,19 +1,19 @@
 """Gain control and the noise estimate. Medians over pulses keep hits and gaps out of both."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from hil.analysis.frontend.arrays import median, power
 from hil.analysis.frontend.blocks import Array
+from hil.analysis.record import record
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.discriminators import Readings, Template
 
 _GROUPS = 128  # the averages' length
 
 
-@dataclass(frozen=True)
+@record
 class Noise:
     """Power in one pulse's readings."""
 
@@ -35,7 +35,7 @@ class Noise:
         return Noise(gate, whole, groups)
 
 
-@dataclass(frozen=True)
+@record
 class Level:
     """A pulse's amplitude, as a whole and at the tracking point."""
 

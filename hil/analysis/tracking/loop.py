@@ -6,12 +6,13 @@ The loop is of second order and critically damped: with θ = exp(−GRI/τ), tim
 
 import math
 from cmath import rect
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.frontend.blocks import Array
+from hil.analysis.record import record
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.discriminators import MEAN
 from hil.gri.receiver import DETECTOR_S, DETECTOR_STD, START_GAIN, UNLOCK_BELOW, loop_gains
@@ -21,7 +22,7 @@ _START_WEIGHT = START_GAIN - 1  # of the phase at lock, in groups: it comes from
 _SCHEDULE_US = 2.0  # readings are made afresh when the loop has moved this far from their gates
 
 
-@dataclass(frozen=True)
+@record
 class Loop:
     """Its state after a group. Time is the tracked cycle's arrival less group·GRI."""
 

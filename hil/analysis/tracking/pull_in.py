@@ -1,11 +1,12 @@
 """Out of lock: whether the station is at the gate, by its whole pulses."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from hil.analysis.frontend.arrays import power
 from hil.analysis.frontend.blocks import Array
+from hil.analysis.record import record
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.batch import Batch
 from hil.analysis.tracking.discriminators import Template, scatter
@@ -14,14 +15,14 @@ from waveforms.pulse import CYCLE_US
 MAX_GROUPS = 256
 
 
-@dataclass(frozen=True)
+@record
 class Signal:
     amplitude: complex  # against the schedule
     groups: int
     identified: bool  # its envelope is known to be within half a cycle of the gate
 
 
-@dataclass(frozen=True)
+@record
 class PullIn:
     """For each recent group: w, w², w·mean, w·|mean|², w·slope and w²·(the slope's variance)."""
 

@@ -1,7 +1,6 @@
 """The receiver's own average of the pulse, and the ground wave in it."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,13 +9,14 @@ from hil.analysis.estimation import shape
 from hil.analysis.estimation.shape import IN_BAND, OMEGA, PROFILE, energy
 from hil.analysis.frontend.arrays import energies, median
 from hil.analysis.frontend.blocks import Array
+from hil.analysis.record import record
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.discriminators import Template
 
 _BAND = np.flatnonzero(IN_BAND)
 
 
-@dataclass(frozen=True)
+@record
 class Profile:
     """An average of groups' pulses."""
 
@@ -55,7 +55,7 @@ class Profile:
         return np.asarray(pulse * np.vdot(pulse, self.spectrum) / np.vdot(pulse, pulse))
 
 
-@dataclass(frozen=True)
+@record
 class GroundWave:
     delay_us: float
     std_us: float

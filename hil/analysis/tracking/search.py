@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,6 +13,7 @@ from hil.analysis.frontend.arrays import median, power
 from hil.analysis.frontend.blocks import SAMPLE_US, Array
 from hil.analysis.frontend.noise import PULSE, noise_power
 from hil.analysis.measurement import MAX_CLOCK_OFFSET
+from hil.analysis.record import record
 from hil.analysis.tracking import thresholds
 from hil.analysis.tracking.discriminators import (
     SLOT_US,
@@ -37,7 +38,7 @@ _WHOLE_PULSE_GAIN = 15  # a pulse's energy over that at the tracking point
 _GUARD = 300  # samples before a pulse, in which its ground wave is looked for
 
 
-@dataclass(frozen=True)
+@record
 class Span:
     """The past groups in which a station is looked for."""
 
@@ -56,7 +57,7 @@ class Span:
         return abs(away_us) <= reach_us + thresholds.CHANGE_SIGMAS * std_us
 
 
-@dataclass(frozen=True)
+@record
 class _Found:
     schedule: Schedule
     variance: Array  # of each group's mean reading

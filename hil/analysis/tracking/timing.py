@@ -1,12 +1,13 @@
 """Where a receiver takes its station's next groups to be."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.frontend.blocks import Array
+from hil.analysis.record import record
 from hil.analysis.tracking.discriminators import Schedule, Template
 from hil.analysis.tracking.loop import Loop
 from waveforms.pulse import Code
@@ -15,7 +16,7 @@ _EARLIEST_US = -30.0  # a pulse that starts before this has lost its tracking po
 _SAME_CLOCK = 3e-8  # what the first-order relation of period to carrier leaves at 170 ppm
 
 
-@dataclass(frozen=True)
+@record
 class Handover:
     """All that a receiver starts from."""
 
@@ -32,7 +33,7 @@ def tied_period_us(gri_us: int, carrier_offset: Array | float, tuning: float) ->
     return np.asarray((RADIANS_PER_US * gri_us + tuning) / (RADIANS_PER_US + carrier_offset))
 
 
-@dataclass(frozen=True)
+@record
 class Timing:
     """The state after group number `group`. Even groups carry code A."""
 

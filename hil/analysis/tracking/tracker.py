@@ -7,13 +7,14 @@ that comes out for a group depends on a later one.
 import cmath
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from hil.analysis.acquisition.track import RADIANS_PER_US
 from hil.analysis.frontend.arrays import median
 from hil.analysis.frontend.blocks import BLOCK_SAMPLES, SAMPLE_US, Array
+from hil.analysis.record import record
 from hil.analysis.tracking import cycle, pull_in, search
 from hil.analysis.tracking.batch import Batch
 from hil.analysis.tracking.demodulator import eurofix_symbols, ldc_symbols
@@ -34,7 +35,7 @@ _GROUP_US = SLOT_US[7] + 200  # a group is whole if the capture holds this much 
 _SEARCH_AFTER = (6, 8, 12, 16, 24, 32, 48, search.MAX_GROUPS + 2)  # groups out of lock
 
 
-@dataclass(frozen=True)
+@record
 class Output:
     """A batch, group by group."""
 
@@ -47,7 +48,7 @@ class Output:
     ldc: Array | None = None  # rows: symbol, hit
 
 
-@dataclass(frozen=True)
+@record
 class _Unlocked:
     pull_in: pull_in.PullIn | None  # None until a search has given time and rate
     handed_over: bool = False  # so the gate is right, and only the carrier's phase is unknown

@@ -89,7 +89,9 @@ def offsets_hz(inverted):
     master = sent()
     master.amplitude[::2, :inverted] *= -1
     m = outputs([master], 0.4, offset_hz=200)
-    found = tunings(np.pad(m, folding.PAD), ranking.autocorrelation(m), ())
+    correlation = ranking.autocorrelation(m)
+    score, _ = ranking.rank_gris(correlation, 0.0)
+    found = tunings(np.pad(m, folding.PAD), correlation, score, ())
     return [tuning.carrier_offset * 1e6 / (2 * np.pi) for tuning in found if tuning]
 
 

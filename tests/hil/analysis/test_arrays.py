@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from hil.analysis.acquisition import folding, matched
 from hil.analysis.detection import joint
 from hil.analysis.frontend import arrays
 from tests.hil.analysis.stages import white
+from waveforms.pulse import PHASE_CODES
 
 RNG = np.random.default_rng(1)
 FIRST = np.sort(RNG.integers(0, 30_000, 1500))  # windows of 80 lie up to a dozen deep
@@ -28,6 +30,21 @@ def test_the_median_is_numpys(count):
 def test_a_phasor_keeps_its_precision_after_many_turns():
     radians = np.linspace(0, 1e8, 1001)
     assert np.abs(arrays.phasor(radians) - np.exp(1j * radians)).max() < 1e-6
+
+
+@pytest.mark.parametrize("count", [1, 32, 3001])
+def test_ramps_are_complex_exponentials(count):
+    steps = np.array([-0.08, 0.0, 3.0])
+    expected = np.exp(1j * steps[:, None] * np.arange(count))
+    assert np.abs(arrays.ramps(steps, count) - expected).max() < 1e-6
+
+
+def test_the_butterflies_correlate_with_both_phase_codes():
+    folded, places = white(2, 3000), np.append(matched.SLOT_STEPS, matched.SLOT_STEPS + 1203)
+    pulses = folded[:, np.arange(3000 - places[-1] - 1)[:, None] + places]
+    totals = folding.despread(folded, places)
+    for code, signs in PHASE_CODES.items():
+        assert np.abs(totals[code] - pulses @ signs[:, :8].ravel()).max() < 1e-5
 
 
 def test_the_gram_matrix_is_that_of_the_templates_laid_out_in_time():
