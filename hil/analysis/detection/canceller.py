@@ -126,7 +126,11 @@ class InterferenceCanceller:
         """Fit the stations of the last block: from its prediction if that holds, else afresh."""
         state = state.strongest_first()
         if self._predictable:
-            done = _fitted(state, _predicted(state), self._noise, coarse=False)
+            predicted, ahead = _predicted(state), state
+            if self.tones_hz:  # or the stations would be fitted again once the tones are out
+                rest = prediction.residual(state.block, predicted, self._noise)
+                ahead = _notched(replace(state, residual=rest))
+            done = _fitted(ahead, predicted, self._noise, coarse=False)
             fresh = refining_pass(
                 done.residual, done.block, done.fits, self._conditions(done), thresholds.LEAKAGE
             )
@@ -158,17 +162,8 @@ class InterferenceCanceller:
     def _without_tones(self, state: _State) -> _State:
         """Tones are measured in the residual, and the stations fitted again if one is new."""
         for _ in range(_MAX_ROUNDS):
-            known_hz = state.tones_hz
-            more_hz = [
-                f
-                for f in notch.find_tones(state.residual)
-                if all(abs(f - g) > 20 for g in known_hz)
-            ]
-            if tones_hz := (*known_hz, *more_hz)[: notch.MAX_TONES]:
-                model = state.x - state.residual
-                residual = notch.remove_tones(state.block, model, list(tones_hz))
-                state = replace(state, x=residual + model, residual=residual, tones_hz=tones_hz)
-            if tones_hz == known_hz or not state.entries:
+            known_hz, state = state.tones_hz, _notched(state)
+            if state.tones_hz == known_hz or not state.entries:
                 break
             state = self._converge(state, twice=True)
         return state
@@ -281,6 +276,18 @@ class InterferenceCanceller:
             _Entry(fits[-1].track, n, fits[-1].grid.estimate) for n, fits in stations.items()
         ] + sky_waves
         return stations
+
+
+def _notched(state: _State) -> _State:
+    """With the known tones, and any more that the residual shows, measured in it and removed."""
+    known_hz = state.tones_hz
+    found_hz = notch.find_tones(state.residual)
+    more_hz = [f for f in found_hz if all(abs(f - g) > 20 for g in known_hz)]
+    if not (tones_hz := (*known_hz, *more_hz)[: notch.MAX_TONES]):
+        return state
+    model = state.x - state.residual
+    residual = notch.remove_tones(state.block, model, list(tones_hz))
+    return replace(state, x=residual + model, residual=residual, tones_hz=tones_hz)
 
 
 def _blanked(state: _State, thorough: bool) -> Array | None:

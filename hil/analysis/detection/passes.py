@@ -24,8 +24,7 @@ def coarse_pass(
         estimate = estimate_channel(
             track, rest, block, _led_by(estimates, shared), interference_of(tracks)
         )
-        grid = predict(estimate, block, shared.noise)
-        grid.add_to(rest, block, -1.0 * grid.regular * estimate.active[:, None])
+        predict(estimate, block, shared.noise).subtract_regular(rest, block)
         estimates.append(estimate)
     return estimates
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.analysis import thresholds
-from hil.analysis.detection.pulses import PulseFit
+from hil.analysis.detection.pulses import PulseFit, predict
 from hil.analysis.estimation.channel import ChannelEstimate, groups_in
 from hil.analysis.estimation.shape import OMEGA, PROFILE, energy, unit_slope
 from hil.analysis.frontend.arrays import phasors
@@ -33,6 +33,14 @@ def extrapolated(last: ChannelEstimate, block: Block) -> ChannelEstimate:
     gain = last.gain[-1] * np.exp(1j * last.track.carrier_offset * (start_us - last.start_us[-1]))
     active = np.full(len(group), last.active[-1])
     return ChannelEstimate(last.track, last.template, group, start_us, gain, active)
+
+
+def residual(block: Block, predicted: Sequence[ChannelEstimate], noise: float) -> Array:
+    """The samples less pulses 1 to 8 of each group, as predicted."""
+    rest = block.samples.copy()
+    for estimate in predicted:
+        predict(estimate, block, noise).subtract_regular(rest, block)
+    return rest
 
 
 def small_changes(

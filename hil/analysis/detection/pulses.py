@@ -80,6 +80,10 @@ class PulseGrid:
         pulses *= scale.take(sent[order])[:, None]
         add_windows(x, first, pulses)
 
+    def subtract_regular(self, x: Array, block: Block) -> None:
+        """x −= pulses 1 to 8 at their gains, wherever the station is on the air."""
+        self.add_to(x, block, -1.0 * self.regular * self.estimate.active[:, None])
+
 
 @record
 class PulseFit:

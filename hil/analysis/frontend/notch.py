@@ -6,9 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.analysis import thresholds
-from hil.analysis.frontend.arrays import fft, power
+from hil.analysis.frontend.arrays import fft, phasor, power
 from hil.analysis.frontend.blocks import MARGIN, RATE_HZ, Array, Block, read_only
-from waveforms.resample import Mixer
 
 MAX_TONES = 8
 _FFT_SIZE = 1 << 16
@@ -35,30 +34,32 @@ def find_tones(x: Array) -> list[float]:
     return [float(((each + 0.5) % 1 - 0.5) * RATE_HZ) for each in cycles]
 
 
-def _tone(x: Array, offset_hz: float, captured: slice) -> Array:
-    """The tone near this offset, as it drifts through the captured part of x."""
-    inside = x[captured]
-    edges = np.linspace(0, len(inside), max(len(inside) // _MEAN_SAMPLES, 2) + 1).astype(np.intp)
+def _tone(rows: Array, counts: Array, offset_hz: float) -> Array:
+    """The tone near this offset, as it drifts through rows that hold `counts` samples each."""
+    width = rows.shape[1]
     for refine in (True, False):
-        mixed = Mixer(RATE_HZ, -offset_hz).process(inside)
-        means = np.add.reduceat(mixed, edges[:-1]) / np.diff(edges)
+        step = 2 * np.pi * offset_hz / RATE_HZ
+        within, across = (
+            phasor(step * np.arange(width)),
+            phasor(step * width * np.arange(len(rows))),
+        )
+        means = rows @ within.conj() * across.conj() / counts
         if refine:
             fine = 256 * len(means)
-            rate_hz = RATE_HZ * len(means) / len(inside)
-            offset_hz += np.fft.fftfreq(fine, 1 / rate_hz)[np.abs(np.fft.fft(means, fine)).argmax()]
+            lines = np.abs(fft(means.astype(np.complex64), fine))
+            offset_hz += np.fft.fftfreq(fine, width / RATE_HZ)[lines.argmax()]
     window = np.hanning(2 * _SMOOTH + 1)
-    smooth = (np.convolve(means, window) / np.convolve(np.ones(len(means)), window).clip(1e-9))[
-        _SMOOTH:-_SMOOTH
-    ]
-    tone = np.zeros_like(x)
-    tone[captured] = Mixer(RATE_HZ, offset_hz).process(np.repeat(smooth, np.diff(edges)))
-    return tone
+    smooth = np.convolve(means, window) / np.convolve(np.ones(len(means)), window).clip(1e-9)
+    return np.outer((smooth[_SMOOTH:-_SMOOTH] * across).astype(np.complex64), within)
 
 
 def remove_tones(block: Block, model: Array, offsets_hz: list[float]) -> Array:
     """The block less the stations' `model` and less the tones, which are measured in the rest."""
     residual = block.samples - model
-    captured = slice(max(block.captured.start, 0), block.captured.stop)
+    inside = residual[max(block.captured.start, 0) : block.captured.stop]
+    width = -(-len(inside) // max(len(inside) // _MEAN_SAMPLES, 2))
+    counts = np.minimum(np.arange(len(inside), 0, -width), width)
     for offset_hz in offsets_hz:
-        residual -= _tone(residual, offset_hz, captured)
+        rows = np.pad(inside, (0, -len(inside) % width)).reshape(-1, width)
+        inside -= _tone(rows, counts, offset_hz).ravel()[: len(inside)]
     return read_only(residual)

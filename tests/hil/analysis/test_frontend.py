@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from hil.analysis.frontend.blocks import MARGIN
+from hil.analysis.frontend.blocks import MARGIN, Block
 from hil.analysis.frontend.centre import pulses_offset_hz
 from hil.analysis.frontend.noise import noise_floor, noise_power
-from hil.analysis.frontend.notch import find_tones
+from hil.analysis.frontend.notch import find_tones, remove_tones
 from tests.hil.analysis.signals import capture
 from tests.hil.analysis.stages import amplitude, holds, sent, white
 
@@ -36,6 +36,14 @@ def tones_hz(above_db):
     lines[::8] = 1
     lines[2000] *= amplitude(above_db)
     return find_tones(np.pad(np.fft.ifft(lines * (-1) ** (np.arange(1 << 16) // 8)), MARGIN))
+
+
+@pytest.mark.parametrize("count", [777, 5001, 123_457])
+def test_tones_are_removed_to_both_ends_of_a_capture_of_any_length(count):
+    x = np.exp(2j * np.pi * np.outer([3052.4, -22_500.0], np.arange(count) / 1e5)).sum(axis=0)
+    block = Block(np.pad(x, MARGIN).astype(np.complex64), 0.0, 10.0 * count, 10.0 * count, 40e3)
+    left = remove_tones(block, np.zeros_like(block.samples), [3052.0, -22_500.7])
+    assert np.abs(left).max() < 0.01
 
 
 @holds("TONE_PROMINENCE")

@@ -68,8 +68,11 @@ def fade(one, later):
     one.amplitude[later] *= 0.8
 
 
-@pytest.mark.parametrize(("change", "afresh_s"), [(None, []), (step, [10]), (fade, [10])])
-def test_the_result_is_that_of_a_fit_from_scratch(change, afresh_s, monkeypatch):
+@pytest.mark.parametrize(
+    ("change", "tone", "afresh_s"),
+    [(None, 0, []), (step, 0, [10]), (fade, 0, [10]), (None, 0.5, []), (step, 0.5, [10, 10])],
+)
+def test_the_result_is_that_of_a_fit_from_scratch(change, tone, afresh_s, monkeypatch):
     """The change comes at the edge of a block, where 1 µs could pass for Eurofix."""
     stations = [
         signals.with_eurofix(signals.station(97_000, 400.0), signals.WORDS),
@@ -78,12 +81,14 @@ def test_the_result_is_that_of_a_fit_from_scratch(change, afresh_s, monkeypatch)
     if change:
         change(stations[0], stations[0].start_us[:, 0] > 10e6)
     capture = signals.capture(stations, 17, 100e3, pnr_db=22, ppm=3, sky=[(60, -8)])
+    if tone:
+        capture.samples += tone * np.exp(0.2j * np.arange(len(capture.samples)))
     blocks, coarse_pass = [], canceller.coarse_pass
     monkeypatch.setattr(
         canceller, "coarse_pass", lambda x, b, *rest: blocks.append(b) or coarse_pass(x, b, *rest)
     )
     quick = capture.measure()
-    assert sorted({block.start_us / 1e6 for block in blocks} - {0}) == afresh_s
+    assert [block.start_us / 1e6 for block in blocks if block.start_us] == afresh_s
     monkeypatch.setattr(thresholds, "PREDICTION_SHARE", 0.0)
     slow = capture.measure()
     for one, other in zip(quick.pairs, slow.pairs, strict=True):
