@@ -24,7 +24,14 @@ from hil.analysis.measurement import (
 )
 from hil.analysis.metrics import curves
 from hil.analysis.metrics.groups import Groups
-from hil.analysis.metrics.overlap import Chain, Integers, Tally, Train, computed_overlap
+from hil.analysis.metrics.overlap import (
+    Chain,
+    Integers,
+    Tally,
+    Train,
+    computed_overlap,
+    uncertain_pulses,
+)
 from hil.analysis.metrics.residual import unexplained
 from hil.analysis.metrics.station import StationLog
 from hil.gri.cri import aligned_percent, period_us
@@ -104,16 +111,13 @@ class SegmentAnalysis:
         for number, r in own.items():
             row, slot = np.nonzero(r.presence > 0.5)
             trains.append(Train(number, r.group[row], r.start_us[row, slot]))
-        presence = np.concatenate([r.presence.ravel() for r in own.values()])
-        start_us = np.concatenate([r.start_us.ravel() for r in own.values()])
+        uncertain = [uncertain_pulses(r.start_us, r.presence, r.start_std_us) for r in own.values()]
         std_us = np.concatenate([[0.0], *(r.due_std_us[r.active] for r in own.values())]).max()
-        variance = presence * (1 - presence)
         return Chain(
             trains,
             self._settings.pulse_width_us,
             float(np.hypot(std_us, thresholds.TIMING_FLOOR_US if self._wide else CYCLE_US)),
-            start_us[variance > 1e-4],
-            variance[variance > 1e-4],
+            np.hstack(uncertain),
         )
 
     @property

@@ -11,6 +11,7 @@ from hil.analysis.detection.pulses import CORE, WIDTH, PulseFit, delayed, place
 from hil.analysis.estimation.shape import PROFILE, energy
 from hil.analysis.frontend.arrays import dots, windows
 from hil.analysis.frontend.blocks import Array
+from hil.analysis.metrics.lateness import envelope_std_us
 from hil.analysis.record import record
 from hil.analysis.tracking.discriminators import GATE
 
@@ -29,6 +30,7 @@ class Groups:
     energy: Array  # of its template
 
     start_us: Array
+    start_std_us: Array  # of a displaced pulse, which is timed on its own; else 0
     presence: Array
     captured: Array
     shift_us: Array
@@ -71,6 +73,7 @@ def _groups(pulses: PulseFit, fitted: BlockFit) -> Groups:
         active=estimate.active,
         energy=np.full(len(estimate.group), own_energy),
         start_us=grid.unshifted_us + pulses.shift_us,
+        start_std_us=np.hypot(envelope_std_us(variance), pulses.late_us) * grid.displaced,
         presence=pulses.presence,
         captured=grid.possible & (since_us > -30) & (until_us > 150),
         shift_us=pulses.shift_us,

@@ -38,8 +38,7 @@ class Chain:
     trains: Sequence[Train]
     width_us: float
     std_us: float = 0.0  # of the chain's timing as a whole
-    uncertain_us: Floats = field(default_factory=lambda: np.zeros(0))
-    variance: Floats = field(default_factory=lambda: np.zeros(0))  # p·(1 − p) of each of those
+    uncertain: Floats = field(default_factory=lambda: np.zeros((3, 0)))  # see `uncertain_pulses`
 
     @cached_property
     def _union(self) -> tuple[Floats, Floats]:
@@ -59,6 +58,12 @@ class Chain:
         low, high = np.searchsorted(self._union[0], [start_us, end_us])
         edges_us = np.clip(self._union[0][low - low % 2 : high + high % 2], start_us, end_us)
         return edges_us[::2], edges_us[1::2]
+
+
+def uncertain_pulses(start_us: Floats, presence: Floats, std_us: Floats) -> Floats:
+    """These three as rows, for the pulses that may not be there, or not just then."""
+    uncertain = (presence * (1 - presence) > 1e-4) | (presence * std_us > 0)
+    return np.stack([start_us[uncertain], presence[uncertain], std_us[uncertain]])
 
 
 class _Runs:
@@ -135,7 +140,7 @@ class Tally:
 
     @property
     def uncertainty_percent(self) -> float:
-        """95 %: from the chains' relative timing, and from pulses that may be misjudged."""
+        """95 %: from the chains' relative timing, and from pulses that are uncertain."""
         window_us, covered_us, early_us, late_us, variance = self._whole
         timing_us = max(abs(early_us - covered_us), abs(late_us - covered_us))
         return float(100 * np.hypot(timing_us, 2 * variance**0.5) / max(window_us, 1e-9))
@@ -163,10 +168,13 @@ def sums(tracked: Chain, interferer: Chain, start_us: float, end_us: float) -> F
     variance = float(np.count_nonzero(is_hit(each_us, tracked.width_us))) * (error_us / 2) ** 2
     usual_us = covered_us[0] / max(window_us, 1e-9) * tracked.width_us
     for one, other, anyway_us in ((tracked, interferer, usual_us), (interferer, tracked, 0.0)):
-        inside = (one.uncertain_us >= start_us) & (one.uncertain_us < end_us)
-        if len(at_us := one.uncertain_us[inside]):
-            change_us = other.covers_us(at_us, at_us + one.width_us) - anyway_us
-            variance += float(one.variance[inside] @ change_us**2)
+        inside = (one.uncertain[0] >= start_us) & (one.uncertain[0] < end_us)
+        if inside.any():
+            at_us, presence, std_us = one.uncertain[:, inside]
+            low_us = at_us + np.array([[0], [-1], [1]]) * std_us
+            there_us, early_us, late_us = other.covers_us(low_us, low_us + one.width_us)
+            variance += float(presence * (1 - presence) @ (there_us - anyway_us) ** 2)
+            variance += float(presence @ ((late_us - early_us) / 2) ** 2)
     return np.array([window_us, *covered_us, variance])
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from hil.analysis.metrics.overlap import computed_overlap
+from hil.analysis.metrics.overlap import Chain, Tally, Train, computed_overlap, uncertain_pulses
+from tests.hil.analysis import trials
 from tests.hil.analysis.signals import (
     GRIS_US,
     WORDS,
@@ -174,3 +175,24 @@ def test_counting_gives_the_known_bunching(
     assert counted == pytest.approx(percent, abs=0.005)
     assert bunching.groups_in_a_row == in_a_row
     assert bunching.worst_frame_percent == pytest.approx(frame_percent, abs=0.05)
+
+
+@pytest.mark.parametrize(("apart_us", "error_us"), [(160, 3), (-160, 3), (400, 0)])
+@pytest.mark.parametrize("tracked", [0, 1])
+def test_a_pulse_timed_on_its_own_is_uncertain_where_it_overlaps(apart_us, error_us, tracked):
+    def chain(start_us, std_us):
+        start_us = np.array([start_us])
+        uncertain = uncertain_pulses(start_us, np.ones(1), np.array([std_us]))
+        return Chain([Train(0, np.zeros(1, int), start_us)], 320, uncertain=uncertain)
+
+    chains, tally = [chain(1000.0, 3.0), chain(1000.0 + apart_us, 0.0)], Tally()
+    tally.add(chains[tracked], chains[1 - tracked], 0, 5000)
+    assert tally.uncertainty_percent == pytest.approx(100 * 2 * error_us / 320)
+
+
+def test_the_interval_covers_pulses_that_static_has_displaced():
+    trial = trials.sound(800_012, 26)
+    assert trial.channel["impulses_per_s"]
+    errors, within = np.abs(trial.overlap_errors(trial.run())).T
+    assert (errors <= within).all()
+    assert within.max() < 0.02
