@@ -17,6 +17,7 @@ from hil.cli.usage import Command, Group
 
 # Before numpy loads. The matrices are small, so more threads would only spin, and starve a radio.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # it would search every installed package
 
 COMMANDS = {
     name: panel
@@ -72,7 +73,7 @@ def __getattr__(name: str) -> typer.Typer:
 
 def main() -> None:
     # Searching the libraries for cycles, at start-up and at exit, would take a tenth of a second.
-    gc.set_threshold(50_000)
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

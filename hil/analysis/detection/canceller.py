@@ -1,5 +1,6 @@
 """Models each block as stations, tones and noise: estimate, fit, subtract, and search again."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import count
@@ -78,11 +79,17 @@ class _State:
     def is_explained(self) -> bool:
         return is_noise(self.outputs, self.noise / PULSE_ENERGY)
 
+    def with_entries(self, entries: list[_Entry], fits: list[PulseFit]) -> "_State":
+        """Unlike `replace`, it keeps what has been measured of the residual."""
+        state = copy(self)
+        vars(state).update(entries=entries, fits=fits)
+        return state
+
     def strongest_first(self, keep: list[int] | None = None) -> "_State":
         order = list(range(len(self.entries))) if keep is None else keep
         order.sort(key=lambda k: -self.entries[k].track.level)
         fits = [self.fits[k] for k in order] if len(self.fits) == len(self.entries) else []
-        return replace(self, entries=[self.entries[k] for k in order], fits=fits)
+        return self.with_entries([self.entries[k] for k in order], fits)
 
 
 class InterferenceCanceller:
@@ -148,7 +155,7 @@ class InterferenceCanceller:
         pulse = self._pulse
         if all(entry.is_new for entry in state.entries):
             self._pulse = None  # it was chosen with these stations still in the way
-        grown = replace(state, entries=[*state.entries, *map(_Entry, found)])
+        grown = state.with_entries([*state.entries, *map(_Entry, found)], state.fits)
         grown = self._converge(grown, twice=True)
         explains = grown.residual_energy < thresholds.BETTER_FIT * state.residual_energy
         if len(grown.entries) <= len(state.entries) and not explains:
@@ -320,7 +327,7 @@ def _fitted(state: _State, estimates: list[ChannelEstimate], noise: float, coars
 
 def _with_fits(state: _State, fits: list[PulseFit]) -> _State:
     entries = [replace(e, track=fit.track) for e, fit in zip(state.entries, fits, strict=True)]
-    return replace(state, entries=entries, fits=fits)
+    return state.with_entries(entries, fits)
 
 
 def _predicted(state: _State) -> list[ChannelEstimate]:

@@ -18,7 +18,15 @@ from hil.analysis.detection.pulses import (
     place,
 )
 from hil.analysis.estimation.shape import unit_slope
-from hil.analysis.frontend.arrays import batches, dots, energies, phasor, power, windows
+from hil.analysis.frontend.arrays import (
+    add_windows,
+    batches,
+    dots,
+    energies,
+    phasor,
+    power,
+    windows,
+)
 from hil.analysis.frontend.blocks import Array, Block, read_only
 from hil.analysis.record import record
 
@@ -50,7 +58,8 @@ class _System:
     index: _Order
     owner: Array  # each pulse's grid
     first: Array
-    row: Array  # in the grids' tables, laid end to end
+    table: Array  # those of the grids, laid end to end
+    row: Array  # in it
     gain: Array
     cut: Array  # by an end of the capture
     gram: joint.Gram
@@ -84,10 +93,11 @@ def solve(
     """Each grid's fit, and the residual. In a `coarse` fit, overlapped pulses take their priors."""
     system = _system(x, block, grids)
     decided = _decide(system, grids, variances, noise, coarse)
-    amplitudes = system.index.split(decided.amplitude)
-    residual = x.copy()
-    for grid, amplitude in zip(grids, amplitudes, strict=True):
-        grid.add_to(residual, block, -amplitude)
+    residual, scale = x.copy(), (-decided.amplitude * system.gain).astype(np.complex64)
+    for some in batches(len(scale)):
+        pulses = system.table.take(system.row[some], axis=0)
+        pulses *= scale[some, None]
+        add_windows(residual, system.first[some], pulses)
     residual[: max(block.captured.start, 0)], residual[block.captured.stop :] = 0, 0
 
     g, posterior = system.gram, decided.posterior
@@ -134,7 +144,7 @@ def _system(x: Array, block: Block, grids: list[PulseGrid]) -> _System:
     taps = table.conj()
     y = [dots(taps.take(seen[s], axis=0), windows(x, first[s], WIDTH)) for s in batches(len(row))]
     g = joint.gram(table, seen, gain, first)
-    return _System(index, owner, first, row, gain, cut, g, np.concatenate(y) * gain.conj())
+    return _System(index, owner, first, table, row, gain, cut, g, np.concatenate(y) * gain.conj())
 
 
 def _decide(
