@@ -12,8 +12,9 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
-SECONDS, ROUNDS = 76, 8
+SECONDS, ROUNDS = 76, 16
 GRIS_US = (46400, 66250, 81250, 60000)
 HIL = (sys.executable, "-m", "hil")
 # An installed package has its bytecode, so the runs may keep theirs.
@@ -78,6 +79,8 @@ def main() -> None:
             f"{title:26}{c.user_s:6.2f} user s {c.user_s / baseline.user_s:6.2f} x baseline"
             f"{c.wall_s:7.2f} wall s{c.peak_mb:6.0f} MB"
         )
+    typical = (median(each[k].user_s / each[0].user_s for each in rounds) for k in (1, 2))
+    print("In the median round: {:.2f} x baseline blind, {:.2f} for 12 stations".format(*typical))
     targets = {
         "1.3 x baseline for four stations": blind.user_s <= 1.3 * baseline.user_s,
         "2.2 x baseline for twelve": twelve.user_s <= 2.2 * baseline.user_s,
