@@ -70,7 +70,7 @@ def _of_clocks(tracks: Sequence[Track], info: StreamInfo) -> Iterator[str]:
     elif np.ptp([track.envelope_drift for track in tracks]) > thresholds.MAX_DRIFT_SPREAD:
         yield (
             "clock out of range: no sample rate within 100 ppm puts every station on a GRI; "
-            "give the true rate with --rate"
+            "give the true rate with --rate, or if two chains stay overlapped, capture for longer"
         )
 
 

@@ -29,11 +29,12 @@ def impute_masked(residual: Array, block: Block, fits: list[PulseFit]) -> list[P
             at_edge = ~is_searchable(due_us, block)
             exposed[:, DATA] |= at_edge | is_near(due_us, np.concatenate([[], *others_us]), 300)
             absent[:, DATA] = (grid.searched & ~fit.present)[:, DATA] & (fit.on_air | at_edge)
-        # Blanking takes a run of pulses, of which some lie in the clear.
-        gone = absent & ~exposed & IS_REGULAR
+        # Blanking takes a run of pulses, of which some lie in the clear and leave no energy.
+        covered = fit.has_energy(residual, block, absent)
+        gone = absent & ~exposed & ~covered & IS_REGULAR
         blanked = beside(gone)
         blanked[:, DATA] = gone[:, 7]
-        masked = absent & exposed & ~blanked | fit.has_energy(residual, block, absent)
+        masked = absent & exposed & ~blanked | covered
         # Masking is chance. A place that is masked in most groups holds a wrong pulse, or none.
         for rows in (grid.estimate.group % 2 == parity for parity in (0, 1)):
             rare = masked[rows].sum(axis=0) <= 1 + grid.searched[rows].sum(axis=0) / 2

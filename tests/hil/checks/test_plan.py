@@ -41,6 +41,11 @@ def test_a_sound_scenario_passes(seed):
     trials.sound(seed, seconds=3).run().assert_passed()
 
 
+def test_static_on_pulse_8_is_not_taken_for_blanking_of_the_data_pulse_after_it():
+    """In group 5 of 72820-1, another chain's pulse also masks that data pulse."""
+    trials.sound(900_062).run().assert_passed()
+
+
 @pytest.mark.parametrize(
     ("departure", "failure"),
     [
