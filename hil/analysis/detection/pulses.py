@@ -124,9 +124,10 @@ class PulseFit:
 
     @cached_property
     def on_air(self) -> Array:
-        """Groups with most of their pulses, or one that no other station could account for."""
+        """Groups with most of their captured pulses, or one that no other station accounts for."""
         own = self.present & ~self.overlapped & ~self.grid.displaced
-        return np.asarray(own.any(axis=1) | (self.present.sum(axis=1) > 4))
+        half = np.minimum(self.grid.possible[:, :DATA].sum(axis=1) / 2, 4)
+        return np.asarray(own.any(axis=1) | (self.present.sum(axis=1) > half))
 
     @cached_property
     def outlier(self) -> Array:
