@@ -42,7 +42,7 @@ def table(heading: str, rows: list[tuple[str, str]]) -> Counter[str]:
     return counts
 
 
-def main(count: int = 500, first: int = 920_000, seconds: int | None = None) -> None:
+def main(count: int = 500, first: int = 940_000, seconds: int | None = None) -> None:
     with ProcessPoolExecutor() as pool:
         good = list(pool.map(sound, range(first, first + count), repeat(seconds)))
         bad = list(pool.map(departed, range(first + count, first + 2 * count), repeat(seconds)))

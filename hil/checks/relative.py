@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hil.analysis.estimation.distortion import has_same_paths
 from hil.analysis.measurement import BIN_US, Bins, Floats
 from hil.analysis.metrics.lateness import carrier_std_us, envelope_std_us, lateness_us, level_std_db
 from hil.analysis.thresholds import sigmas_for
@@ -156,7 +157,10 @@ def _change_us(match: Match, reference: Match, tolerance_us: float) -> _Errors:
 
 
 def _level_db(match: Match, reference: Match, tolerance_db: float) -> _Errors:
-    """By the ground wave or by all paths, whichever agrees: a near sky wave may be unresolved."""
+    """By the ground wave; or by all paths if that agrees, since a near sky wave may be unresolved.
+
+    That needs the same paths in both, or one station's sky wave could make up for a low level.
+    """
     own, other = match.detail.bins, reference.detail.bins
     if not np.isfinite(own.variance + other.variance).any():
         return _NOT_TOGETHER
@@ -164,5 +168,7 @@ def _level_db(match: Match, reference: Match, tolerance_db: float) -> _Errors:
     ground_db -= match.planned.level_db - reference.planned.level_db
     values = [ground_db, ground_db + 10 * np.log10(own.energy / other.energy)]
     (ground_db, all_db), variance, at_s = _pooled(own, other, values, level_std_db, tolerance_db)
-    error_db = np.where(np.abs(all_db) < np.abs(ground_db), all_db, ground_db)
+    profile, others = match.detail.profile, reference.detail.profile
+    comparable = not profile or not others or has_same_paths(profile, others)
+    error_db = np.where(comparable & (np.abs(all_db) < np.abs(ground_db)), all_db, ground_db)
     return _Errors(error_db, level_std_db(variance), at_s)

@@ -126,6 +126,14 @@ def is_alike(one: Profile | None, other: Profile | None) -> bool:
     return bool(differs < thresholds.MODEL_ERROR * energy(one.spectrum))
 
 
+def has_same_paths(one: Profile, other: Profile) -> bool:
+    """One is the other at some delay and size, whichever paths were resolved in each."""
+    fit = shape.fit_paths(one.spectrum, other.spectrum, one.noise, 1, several=False)
+    noise = one.noise + other.noise * abs(fit.amplitude[0]) ** 2
+    differs = shape.unexplained(one.spectrum - fit.model, noise)
+    return bool(differs < thresholds.MODEL_ERROR * energy(one.spectrum))
+
+
 def is_in_band(p: Profile) -> bool:
     """Most of its energy is within 6 kHz of the carrier, as 94 % of a standard pulse's is."""
     power = np.abs(p.spectrum) ** 2  # noise too, so that a station barely seen is not trusted

@@ -8,6 +8,7 @@ from drivers.base import StreamInfo
 from hil.analysis.acquisition.matched import matched
 from hil.analysis.detection.canceller import BlockFit
 from hil.analysis.diagnosis import diagnose
+from hil.analysis.estimation.distortion import has_same_paths
 from hil.analysis.estimation.shape import PROFILE_US
 from hil.analysis.measurement import Profile
 from hil.analysis.metrics.residual import unexplained
@@ -111,3 +112,12 @@ def test_stations_whose_envelopes_drift_apart_show_a_wrong_sample_rate():
 
     assert "clock out of range" in with_spread(7)
     assert not with_spread(3.5)
+
+
+def test_paths_are_the_same_wherever_the_ground_wave_was_taken_to_start():
+    def seen(*paths):
+        return Profile(sum(path(*one) for one in paths), 1e-6, (PULSE,))
+
+    resolved = seen((0, 0), (35, -2))
+    assert has_same_paths(seen((-14, -5), (21, -7)), resolved)
+    assert not has_same_paths(seen((0, 0)), resolved)

@@ -85,6 +85,20 @@ def test_one_weak_pulse_in_the_group_fails():
     assert names(made.run(), "fail") == {"X: pulse level"}
 
 
+@pytest.mark.parametrize(("low_db", "failed"), [(0, set()), (-4, {"X: relative level"})])
+def test_a_sky_wave_of_its_own_does_not_make_up_for_a_low_level(low_db, failed):
+    made = trial()
+    ground = made.sent[2]
+    ground.amplitude *= 10 ** (low_db / 20)
+    made.sent.append(replace(ground, start_us=ground.start_us + 150))
+    assert names(made.run(), "fail") == failed
+
+
+def test_static_in_a_group_that_the_start_cuts_is_no_missing_pulse():
+    """Of the first group of 43750-0, four pulses lie under another chain and one under static."""
+    trials.sound(920_402).run().assert_passed()
+
+
 def test_a_level_that_could_not_be_compared_is_no_pass():
     config = parse_config({"scenario": {"stations": PLAN}, "limits": trials.LIMITS})
     measurement = analyze(trial().capture(), config.settings)
