@@ -19,6 +19,7 @@ from hil.analysis.estimation import shape
 from hil.analysis.estimation.averaging import interference_of
 from hil.analysis.estimation.channel import ChannelEstimate, Conditions, estimate_channel
 from hil.analysis.frontend import notch
+from hil.analysis.frontend.arrays import energies
 from hil.analysis.frontend.blocks import Array, Block
 from hil.analysis.frontend.noise import PULSE_ENERGY, noise_floor
 from hil.analysis.record import record
@@ -73,7 +74,7 @@ class _State:
 
     @property
     def residual_energy(self) -> float:
-        return float(np.vdot(self.residual, self.residual).real)
+        return float(energies(self.residual))
 
     @property
     def is_explained(self) -> bool:

@@ -9,7 +9,7 @@ from hil.analysis import thresholds
 from hil.analysis.acquisition.track import RADIANS_PER_US, Track
 from hil.analysis.estimation.channel import ChannelEstimate
 from hil.analysis.estimation.shape import BODY, LEAD, OMEGA, PROFILE_US, energy
-from hil.analysis.frontend.arrays import add_windows, energies, phasor, windows
+from hil.analysis.frontend.arrays import add_windows, batches, energies, phasor, windows
 from hil.analysis.frontend.blocks import SAMPLE_US, Array, Block
 from hil.analysis.record import record
 from waveforms.pulse import PHASE_CODES, PULSE_WIDTH_US, SLOTS_US
@@ -34,6 +34,14 @@ def place(block: Block, start_us: Array) -> tuple[Array, Array]:
     """For pulses that start then: the first sample of the body, and the row of `delayed`."""
     index, fraction = block.locate(start_us)
     return index - LEAD + BODY.start, (fraction * _PHASES + 0.5).astype(np.intp)
+
+
+def add_pulses(x: Array, first: Array, table: Array, row: Array, scale: Array) -> None:
+    """x += table[row]·scale, each from its sample `first`, which ascends."""
+    for some in batches(len(first)):
+        pulses = table.take(row[some], axis=0)
+        pulses *= scale[some, None].astype(np.complex64)
+        add_windows(x, first[some], pulses)
 
 
 def energy_at(x: Array, block: Block, start_us: Array) -> Array:
@@ -76,9 +84,7 @@ class PulseGrid:
         start_us = (self.start_us if start_us is None else start_us).take(sent)
         order = np.argsort(start_us, kind="stable")
         first, phase = place(block, start_us[order])
-        pulses = self.table.take(phase, axis=0)
-        pulses *= scale.take(sent[order])[:, None]
-        add_windows(x, first, pulses)
+        add_pulses(x, first, self.table, phase, scale.take(sent[order]))
 
     def subtract_regular(self, x: Array, block: Block) -> None:
         """x −= pulses 1 to 8 at their gains, wherever the station is on the air."""

@@ -14,19 +14,12 @@ from hil.analysis.detection.pulses import (
     WIDTH,
     PulseFit,
     PulseGrid,
+    add_pulses,
     delayed,
     place,
 )
 from hil.analysis.estimation.shape import unit_slope
-from hil.analysis.frontend.arrays import (
-    add_windows,
-    batches,
-    dots,
-    energies,
-    phasor,
-    power,
-    windows,
-)
+from hil.analysis.frontend.arrays import batches, dots, energies, phasor, power, windows
 from hil.analysis.frontend.blocks import Array, Block, read_only
 from hil.analysis.record import record
 
@@ -93,11 +86,8 @@ def solve(
     """Each grid's fit, and the residual. In a `coarse` fit, overlapped pulses take their priors."""
     system = _system(x, block, grids)
     decided = _decide(system, grids, variances, noise, coarse)
-    residual, scale = x.copy(), (-decided.amplitude * system.gain).astype(np.complex64)
-    for some in batches(len(scale)):
-        pulses = system.table.take(system.row[some], axis=0)
-        pulses *= scale[some, None]
-        add_windows(residual, system.first[some], pulses)
+    residual = x.copy()
+    add_pulses(residual, system.first, system.table, system.row, -decided.amplitude * system.gain)
     residual[: max(block.captured.start, 0)], residual[block.captured.stop :] = 0, 0
 
     g, posterior = system.gram, decided.posterior

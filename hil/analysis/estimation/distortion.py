@@ -122,16 +122,18 @@ def is_alike(one: Profile | None, other: Profile | None) -> bool:
     """The two pulses, each from the start of its ground wave, differ by little more than noise."""
     if not one or not other:
         return False
-    differs = shape.unexplained(one.spectrum - other.spectrum, one.noise + other.noise)
-    return bool(differs < thresholds.MODEL_ERROR * energy(one.spectrum))
+    return _agrees(one, other.spectrum, other.noise)
 
 
 def has_same_paths(one: Profile, other: Profile) -> bool:
     """One is the other at some delay and size, whichever paths were resolved in each."""
     fit = shape.fit_paths(one.spectrum, other.spectrum, one.noise, 1, several=False)
-    noise = one.noise + other.noise * abs(fit.amplitude[0]) ** 2
-    differs = shape.unexplained(one.spectrum - fit.model, noise)
-    return bool(differs < thresholds.MODEL_ERROR * energy(one.spectrum))
+    return _agrees(one, fit.model, other.noise * abs(fit.amplitude[0]) ** 2)
+
+
+def _agrees(p: Profile, model: Array, model_noise: float) -> bool:
+    differs = shape.unexplained(p.spectrum - model, p.noise + model_noise)
+    return bool(differs < thresholds.MODEL_ERROR * energy(p.spectrum))
 
 
 def is_in_band(p: Profile) -> bool:

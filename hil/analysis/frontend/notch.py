@@ -30,8 +30,8 @@ def find_tones(x: Array) -> list[float]:
     tone = (top >= np.maximum(around[:, 19], around[:, 21])) & (top > 1e-6 * top.max())
     tone[tone] = top[tone] > thresholds.TONE_PROMINENCE * np.sort(around[tone])[:, 33]
     chosen = sorted(np.flatnonzero(tone), key=lambda band: -top[band])[:MAX_TONES]
-    cycles = [(band * _BAND + bands[band].argmax()) / _FFT_SIZE for band in chosen]
-    return [float(((each + 0.5) % 1 - 0.5) * RATE_HZ) for each in cycles]
+    frequency_hz = np.fft.fftfreq(_FFT_SIZE, 1 / RATE_HZ)
+    return [float(frequency_hz[band * _BAND + bands[band].argmax()]) for band in chosen]
 
 
 def _tone(rows: Array, counts: Array, offset_hz: float) -> Array:
@@ -39,10 +39,8 @@ def _tone(rows: Array, counts: Array, offset_hz: float) -> Array:
     width = rows.shape[1]
     for refine in (True, False):
         step = 2 * np.pi * offset_hz / RATE_HZ
-        within, across = (
-            phasor(step * np.arange(width)),
-            phasor(step * width * np.arange(len(rows))),
-        )
+        within = phasor(step * np.arange(width))
+        across = phasor(step * width * np.arange(len(rows)))
         means = rows @ within.conj() * across.conj() / counts
         if refine:
             fine = 256 * len(means)

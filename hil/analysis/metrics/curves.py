@@ -54,8 +54,7 @@ def collision(fitted: BlockFit, gris_us: list[int]) -> Collision | None:
         model = np.zeros(len(block.samples), np.complex64)
         for pulses in tracks:
             if pulses.track.gri_us == gri:
-                near = np.abs(pulses.grid.start_us - time_us[0]) < 2000
-                pulses.grid.add_to(model, block, pulses.amplitude * near)
+                pulses.grid.add_to(model, block, pulses.amplitude)
         envelopes[gri] = np.abs(model[shown]).astype(float)
         starts_us[gri] = start_us[inside & (gri_us == gri)]
     return Collision(time_us, np.abs(block.samples[shown]).astype(float), envelopes, starts_us)
